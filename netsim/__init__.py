@@ -1,0 +1,24 @@
+"""Packets in, packet log out: links on SimPy, and the QoS figures of a log."""
+
+from netsim.link import Link, Outlet, Packet
+from netsim.lte.cell import Lte, SchedulerView
+from netsim.qos import measure_qos, measure_qos_by_second
+from netsim.simple import Drop, Ideal
+from netsim.simulation import Simulation, constant_rate, simulate
+from netsim.spec import parse_links
+
+__all__ = [
+    "Drop",
+    "Ideal",
+    "Link",
+    "Lte",
+    "Outlet",
+    "Packet",
+    "SchedulerView",
+    "Simulation",
+    "constant_rate",
+    "measure_qos",
+    "measure_qos_by_second",
+    "parse_links",
+    "simulate",
+]

@@ -1,0 +1,1 @@
+"""The LTE downlink: geometry, fading, link tables, scheduling and HARQ."""

@@ -1,0 +1,144 @@
+"""The LTE cell as a SimPy element."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+import simpy
+
+from netsim.link import Outlet
+from netsim.lte import mac, state
+from netsim.lte.cell import RESOURCE_BLOCKS, SCHEDULERS, Lte, SchedulerView
+from netsim.lte.fading import make_fading
+from netsim.lte.geometry import Placement
+from netsim.lte.tables import data_elements, link_tables
+from netsim.stepped import SteppedElement, grown
+
+_OUTER_LOOP_STEP_DB = 0.5
+_STEP_M = 2.0  # Shadowing is sampled this far apart along a track, and interpolated in dB.
+
+
+class LteElement(SteppedElement):
+    """Publishes ``lte_ues``, ``lte_sites`` and ``lte_blocks`` (one row a transmission)."""
+
+    def __init__(
+        self, link: Lte, env: simpy.Environment, rng: np.random.Generator, out: Outlet
+    ) -> None:
+        entropy = int(rng.integers(2**62))
+        placing, fading, decoding = np.random.default_rng([entropy, link.placement]).spawn(3)
+        self._placement = Placement(link, placing) if link.snr_db is None else None
+        if self._placement:
+            ues, sites = self._placement.ues, self._placement.sites
+            out.publish("lte_sites", lambda: pd.DataFrame({"x_m": sites.real, "y_m": sites.imag}))
+        else:
+            ues = pd.DataFrame({"ue": np.arange(link.ues), "sinr_db": np.float64(link.snr_db)})
+        out.publish("lte_ues", ues.copy)
+        out.publish("lte_blocks", self._blocks)
+        self._link = link
+        self._cell = _make_cell(link, fading, int(decoding.integers(2**62)))
+        self._sinr_db = ues["sinr_db"].to_numpy()
+        self._move()
+        self._log = np.zeros(4096, state.BLOCK_LOG)
+        super().__init__(env, out, state.PACKET, self._cell.counts, state.CAUSES)
+
+    def advance(self, until_s: float) -> float:
+        cell = self._cell
+        while True:
+            if cell.scheduler == mac.EXTERNAL:
+                self._run_with_own_scheduler(until_s)
+            else:
+                mac.run(cell, self.records, self.finished, self._log, until_s)
+            needed = int(cell.counts["logged"][0]) + len(cell.ues)
+            if cell.counts["tti"][0] == cell.counts["stop_tti"][0]:
+                self._move()
+            elif needed > len(self._log):
+                self._log = grown(self._log, needed)
+            else:
+                return float(cell.counts["tti"][0]) * cell.tti_s
+
+    def _move(self) -> None:
+        """Set each UE's mean SINR gliding to its value at the end of the next step."""
+        link, cell, start_db = self._link, self._cell, self._sinr_db
+        tti_m = link.speed_kmh / 3.6 * cell.tti_s
+        if self._placement and link.mobility and tti_m > 1e-9:
+            ttis = math.ceil(_STEP_M / tti_m)
+            self._sinr_db = self._placement.sinr_db((cell.counts["tti"][0] + ttis) * tti_m)
+        else:
+            ttis = 2**62
+        cell.counts["stop_tti"] += ttis
+        cell.ues["mean_sinr"] = 10 ** (start_db / 10)
+        cell.ues["drift"] = 10 ** ((self._sinr_db - start_db) / 10 / ttis)
+
+    def _run_with_own_scheduler(self, until_s: float) -> None:
+        cell, scheduler = self._cell, self._link.scheduler
+        assert callable(scheduler)
+        while mac.can_run(cell, self._log, until_s):
+            taken = mac.begin_tti(cell, self.records, self.finished)
+            if cell.ues["wants"].any():
+                priority = np.asarray(scheduler(self._view()), float)
+                if priority.shape not in (cell.priority.shape, (len(cell.ues),)):
+                    raise ValueError(
+                        f"The scheduler returned the shape {priority.shape}; it must return "
+                        f"{cell.priority.shape}, like rate_bits, or one priority for each UE."
+                    )
+                cell.priority[:] = priority.reshape(len(cell.ues), -1)
+            mac.end_tti(cell, self.records, self.finished, self._log, taken)
+
+    def _view(self) -> SchedulerView:
+        cell, head = self._cell, self._cell.ues["head"]
+        now_s = float(cell.counts["tti"][0]) * cell.tti_s
+        return SchedulerView(
+            time_s=now_s,
+            rate_bits=cell.rate_bits * cell.ues["wants"][:, None],
+            average_bits=cell.ues["average_bits"].copy(),
+            queue_bytes=cell.ues["queue_bytes"].copy(),
+            head_delay_s=np.where(head == state.NONE, 0.0, now_s - self.records["in_s"][head]),
+        )
+
+    def _blocks(self) -> pd.DataFrame:
+        blocks = pd.DataFrame(self._log[: self._cell.counts["logged"][0]])
+        blocks.insert(0, "time_s", blocks.pop("tti") * self._cell.tti_s)
+        return blocks.astype(dict.fromkeys(["ue", "mcs", "rbs", "attempt", "size_bytes"], int))
+
+
+def _make_cell(link: Lte, fading_rng: np.random.Generator, random_key: int) -> state.Cell:
+    rbs = RESOURCE_BLOCKS[link.bandwidth_mhz]
+    # Resource block group size: TS 36.213 Table 7.1.6.1-1.
+    group_rbs = 1 + (rbs > 10) + (rbs > 26) + (rbs > 63)
+    groups = math.ceil(rbs / group_rbs)
+    ues = np.zeros(link.ues, state.UE)
+    ues["oldest"] = ues["head"] = ues["tail"] = state.NONE
+    ues["average_bits"] = 1.0
+    step_db = _OUTER_LOOP_STEP_DB if link.outer_loop else 0.0
+    return state.Cell(
+        tti_s=link.tti_ms / 1e3,
+        group_rbs=group_rbs,
+        elements_per_rb=float(data_elements(link.control_symbols) * link.tti_ms),
+        scheduler=mac.EXTERNAL if callable(link.scheduler) else SCHEDULERS.index(link.scheduler),
+        cqi_delay=int(link.cqi_delay_tti),
+        max_attempts=int(link.retransmissions) + 1,
+        step_down_db=step_db,
+        step_up_db=step_db * link.target_bler / (1 - link.target_bler),
+        queue_limit_bytes=int(link.queue_bytes),
+        discard_s=link.discard_ms / 1e3,
+        random_key=random_key,
+        tables=link_tables(rbs, link.tti_ms, link.control_symbols),
+        fading=make_fading(
+            link.fading if link.snr_db is None else "none",
+            ues=link.ues,
+            resource_blocks=rbs,
+            speed_kmh=link.speed_kmh,
+            tti_s=link.tti_ms / 1e3,
+            depth=link.cqi_delay_tti + 1,
+            rng=fading_rng,
+        ),
+        counts=np.zeros(1, state.COUNTS),
+        ues=ues,
+        processes=np.zeros((link.ues, link.ack_delay_tti), state.PROCESS),
+        combined=np.zeros((link.ues, link.ack_delay_tti, rbs)),
+        sinr=np.zeros(rbs),
+        rate_bits=np.zeros((link.ues, groups)),
+        priority=np.zeros((link.ues, groups)),
+    )

@@ -1,0 +1,87 @@
+"""Frequency-selective Rayleigh fading: tapped delay lines with Clarke's Doppler spectrum."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_CARRIER_HZ, _LIGHT_M_S, _RB_HZ = 2e9, 299_792_458.0, 180e3
+_RAYS = 16
+
+# SCME urban macro: six clusters, each of three taps. The powers are from public test code;
+# the delays are recalled and were not checked against a source.
+_SCME = [
+    (delay + tap_delay, power + tap_power)
+    for delay, power in zip(
+        (0, 360, 255, 1040, 2730, 4600), (-3, -5.2, -4.7, -8.2, -12.1, -15.5), strict=True
+    )
+    for tap_delay, tap_power in ((0, 0.0), (5, -2.2), (10, -4.0))
+]
+
+#: Tap delays in ns and powers in dB. EPA, EVA and ETU: TS 36.104 annex B.2, as in srsRAN.
+PROFILES: dict[str, tuple[tuple[float, ...], tuple[float, ...]]] = {
+    "scme": (tuple(tap[0] for tap in _SCME), tuple(tap[1] for tap in _SCME)),
+    "epa": ((0, 30, 70, 90, 110, 190, 410), (0, -1, -2, -3, -8, -17.2, -20.8)),
+    "eva": (
+        (0, 30, 150, 310, 370, 710, 1090, 1730, 2510),
+        (0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9),
+    ),
+    "etu": ((0, 50, 120, 200, 230, 500, 1600, 2300, 5000), (-1, -1, -1, 0, 0, 0, -3, -5, -7)),
+}
+
+
+class Fading(NamedTuple):
+    """The channels of all UEs. The first axis of each array is real and imaginary part.
+
+    Each tap is a sum of rays that turn by a fixed angle every TTI. A channel's ``taps`` are
+    neighbours on the last axis of ``rays``, ``turn`` and ``history``.
+    """
+
+    rays: NDArray[np.float64]  # [part, ray, UE and tap]
+    turn: NDArray[np.float64]
+    history: NDArray[np.float32]  # [part, TTI modulo the depth, UE and tap]
+    response: NDArray[np.float32]  # [part, tap, RB]: what each tap adds to each RB
+    total: NDArray[np.float64]  # [part, UE and tap]: scratch
+    gain: NDArray[np.float32]  # [part, RB]: scratch
+
+
+def doppler_hz(speed_kmh: float) -> float:
+    """Return the greatest Doppler shift at the carrier of 2 GHz."""
+    return speed_kmh / 3.6 * _CARRIER_HZ / _LIGHT_M_S
+
+
+def make_fading(
+    profile: str,
+    *,
+    ues: int,
+    resource_blocks: int,
+    speed_kmh: float,
+    tti_s: float,
+    depth: int,
+    rng: np.random.Generator,
+) -> Fading:
+    """Draw channels of mean power 1 that remember ``depth`` TTIs. ``"none"`` is flat and fixed."""
+    delay_ns, power_db = map(np.array, PROFILES.get(profile, ((0,), (0,))))
+    amplitude = np.sqrt(10 ** (power_db / 10) / np.sum(10 ** (power_db / 10)))
+    channels = ues * len(amplitude)
+    if profile == "none":
+        rays = turn = np.ones((1, channels), complex)
+    else:
+        # Evenly spread angles with a random offset for each tap: no two rays share a Doppler
+        # shift, so the power averages to 1 over time as well as over drops.
+        draws = rng.random((channels, _RAYS + 1)).T
+        arrival = np.pi * (np.arange(_RAYS)[:, None] + draws[0]) / _RAYS
+        turn = np.exp(2j * np.pi * doppler_hz(speed_kmh) * tti_s * np.cos(arrival))
+        rays = np.exp(2j * np.pi * draws[1:]) / np.sqrt(_RAYS)
+    frequency_hz = np.arange(resource_blocks) * _RB_HZ
+    response = amplitude[:, None] * np.exp(-2j * np.pi * np.outer(delay_ns * 1e-9, frequency_hz))
+    return Fading(
+        np.array([rays.real, rays.imag], order="C"),
+        np.array([turn.real, turn.imag], order="C"),
+        np.zeros((2, depth, channels), np.float32),
+        np.array([response.real, response.imag], np.float32, order="C"),
+        np.zeros((2, channels)),
+        np.zeros((2, resource_blocks), np.float32),
+    )

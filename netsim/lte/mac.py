@@ -1,0 +1,171 @@
+"""Compiled MAC: one TTI of feedback, scheduling and HARQ with chase combining.
+
+HARQ is synchronous and non-adaptive: a block is sent again on the same RBs when its NACK
+arrives, so there is one process for each TTI of the ACK delay.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from netsim.compiled import kernel, uniform
+from netsim.lte import phy, rlc
+from netsim.lte.state import NONE, Cell
+
+PROPORTIONAL_FAIR, ROUND_ROBIN, MAX_CI, EXTERNAL = range(4)
+_AVERAGE_TTIS = 99  # As in ns-3's proportional-fair scheduler.
+_MAX_OFFSET_DB = 10.0
+
+
+@kernel
+def run(cell: Cell, packets: Any, finished: Any, log: Any, until_s: float) -> None:
+    """Run TTIs up to ``until_s`` or ``stop_tti``, while there are packets and room in the log."""
+    while can_run(cell, log, until_s):
+        taken = begin_tti(cell, packets, finished)
+        end_tti(cell, packets, finished, log, taken)
+
+
+@kernel
+def can_run(cell: Cell, log: Any, until_s: float) -> bool:
+    counts = cell.counts[0]
+    return bool(
+        counts["tti"] * cell.tti_s <= until_s
+        and counts["tti"] < counts["stop_tti"]
+        and counts["finished"] < counts["offered"]
+        and counts["logged"] + len(cell.ues) <= len(log)
+    )
+
+
+@kernel
+def begin_tti(cell: Cell, packets: Any, finished: Any) -> int:
+    """Take in packets, ACKs and CQIs. Return the groups that retransmissions need, as bits."""
+    tti = cell.counts[0]["tti"]
+    now_s = tti * cell.tti_s
+    phy.step_fading(cell.fading, tti)
+    rlc.admit(cell, packets, finished, now_s)
+    taken, slot = 0, tti % cell.processes.shape[1]
+    for u in range(len(cell.ues)):
+        ue, process = cell.ues[u], cell.processes[u, slot]
+        ue["mean_sinr"] *= ue["drift"]
+        rlc.expire(ue, packets, now_s, cell.discard_s)
+        if process["attempts"] == 1:
+            step_db = cell.step_up_db if process["decoded"] else -cell.step_down_db
+            ue["offset_db"] = min(max(ue["offset_db"] + step_db, -_MAX_OFFSET_DB), _MAX_OFFSET_DB)
+        if process["decoded"] or process["attempts"] == cell.max_attempts:
+            process["attempts"] = process["decoded"] = process["groups"] = 0
+        taken |= process["groups"]
+        ue["wants"] = ue["queue_bytes"] > 0 and process["attempts"] == 0
+        if ue["wants"]:
+            _report(cell, u, tti)
+    return taken
+
+
+@kernel
+def _report(cell: Cell, u: int, tti: int) -> None:
+    """Turn a UE's delayed subband CQIs into rates and priorities."""
+    ue = cell.ues[u]
+    phy.faded_sinr(cell.fading, u, max(tti - cell.cqi_delay, 0), ue["mean_sinr"], cell.sinr)
+    for group in range(cell.rate_bits.shape[1]):
+        sinr = cell.sinr[group * cell.group_rbs : (group + 1) * cell.group_rbs]
+        efficiency = cell.tables.cqi_efficiency[phy.subband_cqi(cell.tables, sinr)]
+        cell.rate_bits[u, group] = efficiency * cell.elements_per_rb * len(sinr)
+        if cell.scheduler == PROPORTIONAL_FAIR:
+            cell.priority[u, group] = efficiency / ue["average_bits"]
+        elif cell.scheduler == ROUND_ROBIN:
+            cell.priority[u, group] = tti - ue["served_tti"]
+        else:  # Ties, which quantised CQIs make common, go to the longest wait.
+            cell.priority[u, group] = efficiency + 1e-9 * (tti - ue["served_tti"])
+
+
+@kernel
+def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> None:
+    """Share out the free groups by priority, send every block, and hand on what is whole."""
+    counts = cell.counts[0]
+    tti = counts["tti"]
+    slot = tti % cell.processes.shape[1]
+    _allocate(cell, slot, taken)
+    for u in range(len(cell.ues)):
+        ue, process = cell.ues[u], cell.processes[u, slot]
+        new_bits = 0
+        if ue["rbs"]:
+            size_bytes = cell.tables.blocks[ue["rbs"], ue["mcs"]]["bytes"]
+            if size_bytes > rlc.BLOCK_HEADER_BYTES:
+                process["rbs"], process["mcs"], ue["served_tti"] = ue["rbs"], ue["mcs"], tti
+                rlc.segment(ue, process, packets, size_bytes - rlc.BLOCK_HEADER_BYTES)
+                new_bits = 8 * size_bytes
+            else:
+                process["groups"] = 0
+        if process["groups"]:
+            _transmit(cell, u, slot, log[counts["logged"]])
+            counts["logged"] += 1
+            if process["decoded"] or process["attempts"] == cell.max_attempts:
+                rlc.resolve(process, packets)
+        average = ue["average_bits"] + (new_bits - ue["average_bits"]) / _AVERAGE_TTIS
+        ue["average_bits"] = max(average, 1e-3)
+        rlc.reassemble(ue, packets, finished, counts, (tti + 1) * cell.tti_s)
+    counts["tti"] += 1
+
+
+@kernel
+def _allocate(cell: Cell, slot: int, taken: int) -> None:
+    """Grant the best remaining (UE, group) pair until queues are covered or groups run out."""
+    for u in range(len(cell.ues)):
+        ue = cell.ues[u]
+        ue["rbs"], ue["efficiency_sum"] = 0, 0.0
+        ue["best_group"] = _best_group(cell, u, taken) if ue["wants"] else NONE
+    while True:
+        winner, highest = NONE, -math.inf
+        for u in range(len(cell.ues)):
+            ue = cell.ues[u]
+            if ue["best_group"] != NONE and taken >> ue["best_group"] & 1:
+                ue["best_group"] = _best_group(cell, u, taken)
+            if ue["best_group"] != NONE and cell.priority[u, ue["best_group"]] > highest:
+                winner, highest = u, cell.priority[u, ue["best_group"]]
+        if winner == NONE:
+            return
+        ue = cell.ues[winner]
+        group = ue["best_group"]
+        taken |= 1 << group
+        cell.processes[winner, slot]["groups"] |= 1 << group
+        ue["rbs"] += min(cell.group_rbs, len(cell.sinr) - group * cell.group_rbs)
+        ue["efficiency_sum"] += cell.rate_bits[winner, group] / cell.elements_per_rb
+        efficiency = ue["efficiency_sum"] / ue["rbs"]
+        ue["mcs"] = phy.choose_mcs(cell.tables, ue["rbs"], efficiency, ue["offset_db"])
+        size_bytes = cell.tables.blocks[ue["rbs"], ue["mcs"]]["bytes"]
+        if size_bytes >= ue["queue_bytes"] + rlc.BLOCK_HEADER_BYTES:
+            ue["best_group"] = NONE
+
+
+@kernel
+def _best_group(cell: Cell, u: int, taken: int) -> int:
+    best, highest = NONE, -math.inf
+    for group in range(cell.priority.shape[1]):
+        usable = not taken >> group & 1 and cell.rate_bits[u, group] > 0
+        if usable and cell.priority[u, group] > highest:
+            best, highest = group, cell.priority[u, group]
+    return best
+
+
+@kernel
+def _transmit(cell: Cell, u: int, slot: int, entry: Any) -> None:
+    """Send a block once more. Chase combining adds each RB's SINR to what it had."""
+    tti, process = cell.counts[0]["tti"], cell.processes[u, slot]
+    combined = cell.combined[u, slot]
+    phy.faded_sinr(cell.fading, u, tti, cell.ues[u]["mean_sinr"], cell.sinr)
+    n = 0
+    for group in range(cell.priority.shape[1]):
+        if process["groups"] >> group & 1:
+            start = group * cell.group_rbs
+            for rb in range(start, min(start + cell.group_rbs, len(cell.sinr))):
+                combined[n] = cell.sinr[rb] + (combined[n] if process["attempts"] else 0.0)
+                n += 1
+    block = cell.tables.blocks[n, process["mcs"]]
+    sinr_db = 10 * math.log10(phy.effective_sinr(combined[:n], block["beta"]) + 1e-12)
+    draw = uniform(cell.random_key, tti * 1024 + u)
+    process["attempts"] += 1
+    process["decoded"] = draw >= phy.block_error_rate(block, sinr_db)
+
+    entry["tti"], entry["ue"], entry["mcs"], entry["rbs"] = tti, u, process["mcs"], n
+    entry["attempt"], entry["decoded"] = process["attempts"], process["decoded"]
+    entry["size_bytes"], entry["sinr_db"] = block["bytes"], sinr_db

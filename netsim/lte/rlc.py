@@ -1,0 +1,94 @@
+"""Compiled RLC in unacknowledged mode: queues, segmentation and in-order reassembly."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from netsim.compiled import finish, kernel
+from netsim.lte.state import EXPIRED, HARQ_FAILED, NONE, QUEUE_FULL, Cell
+
+# MAC and RLC headers of a block; PDCP header and length indicator of a packet.
+BLOCK_HEADER_BYTES, PACKET_HEADER_BYTES = 3, 3
+
+
+@kernel
+def admit(cell: Cell, packets: Any, finished: Any, now_s: float) -> None:
+    """Queue the packets that arrived before ``now_s``; a full queue drops the newcomer."""
+    counts = cell.counts[0]
+    while counts["admitted"] < counts["offered"]:
+        index = counts["admitted"]
+        packet = packets[index]
+        if packet["in_s"] >= now_s - 1e-9:
+            break
+        counts["admitted"] += 1
+        ue = cell.ues[packet["flow"] % len(cell.ues)]
+        packet["unsent"], packet["next"] = packet["size"] + PACKET_HEADER_BYTES, NONE
+        if ue["queue_bytes"] + packet["unsent"] > cell.queue_limit_bytes:
+            packet["cause"] = QUEUE_FULL
+            finish(packets, finished, counts, index, now_s)
+            continue
+        ue["queue_bytes"] += packet["unsent"]
+        if ue["oldest"] == NONE:
+            ue["oldest"] = index
+        else:
+            packets[ue["tail"]]["next"] = index
+        if ue["head"] == NONE:
+            ue["head"] = index
+        ue["tail"] = index
+
+
+@kernel
+def expire(ue: Any, packets: Any, now_s: float, discard_s: float) -> None:
+    """Discard packets that have waited too long.
+
+    One that is partly sent gets twice the time, or an overloaded UE would finish none.
+    """
+    while ue["head"] != NONE:
+        packet = packets[ue["head"]]
+        begun = packet["unsent"] < packet["size"] + PACKET_HEADER_BYTES
+        if now_s - packet["in_s"] <= discard_s * (2 if begun else 1):
+            return
+        ue["queue_bytes"] -= packet["unsent"]
+        packet["unsent"], packet["cause"] = 0, EXPIRED
+        ue["head"] = packet["next"]
+
+
+@kernel
+def segment(ue: Any, process: Any, packets: Any, room_bytes: int) -> None:
+    """Fill a block from the head of the queue, cutting the last packet where it ends."""
+    process["first"] = ue["head"]
+    while room_bytes > 0 and ue["head"] != NONE:
+        packet = packets[ue["head"]]
+        taken = min(room_bytes, packet["unsent"])
+        room_bytes -= taken
+        ue["queue_bytes"] -= taken
+        packet["unsent"] -= taken
+        packet["in_air"] += 1
+        process["last"] = ue["head"]
+        if packet["unsent"] == 0:
+            ue["head"] = packet["next"]
+
+
+@kernel
+def resolve(process: Any, packets: Any) -> None:
+    """Note a block's final outcome in every packet that it carries a part of."""
+    index = process["first"]
+    while True:
+        packet = packets[index]
+        packet["in_air"] -= 1
+        if not process["decoded"] and packet["cause"] == 0:
+            packet["cause"] = HARQ_FAILED
+        if index == process["last"]:
+            return
+        index = packet["next"]
+
+
+@kernel
+def reassemble(ue: Any, packets: Any, finished: Any, counts: Any, now_s: float) -> None:
+    """Hand on whole packets in order: one still in HARQ holds back those behind it."""
+    while ue["oldest"] != NONE:
+        packet = packets[ue["oldest"]]
+        if packet["unsent"] or packet["in_air"]:
+            return
+        finish(packets, finished, counts, ue["oldest"], now_s)
+        ue["oldest"] = packet["next"]

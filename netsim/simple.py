@@ -1,0 +1,63 @@
+"""Two links for controlled experiments: one that does nothing, one that loses what it is told."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import simpy
+
+from netsim.link import Inlet, Link, Outlet, Packet
+
+
+@dataclass(frozen=True)
+class Ideal(Link):
+    """No delay, no loss and no rate limit."""
+
+    name = "ideal"
+
+    def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
+        return out.deliver
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drop(Link):
+    """Loses the listed ``frames`` (decode order) and ``packets``, both counted from 0.
+
+    A list reads ``"0,40-74"``, and ``"100-"`` runs to the end.
+    """
+
+    name = "drop"
+
+    frames: str = ""
+    packets: str = ""
+
+    def __post_init__(self) -> None:
+        if not _spans("frames", self.frames) + _spans("packets", self.packets):
+            raise ValueError("drop needs a list, such as frames=0,40-74 or packets=3,5.")
+
+    def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
+        frames, packets = _spans("frames", self.frames), _spans("packets", self.packets)
+
+        def put(packet: Packet) -> None:
+            if any(packet.frame in span for span in frames) or any(
+                packet.number in span for span in packets
+            ):
+                out.lose(packet, "dropped")
+            else:
+                out.deliver(packet)
+
+        return put
+
+
+def _spans(key: str, text: str) -> list[range]:
+    spans = []
+    for part in filter(None, text.split(",")):
+        match = re.fullmatch(r"([0-9]{1,15})(-([0-9]{0,15}))?", part.strip())
+        if match:
+            last = int(match[3] or 2**62) if match[2] else int(match[1])
+            spans.append(range(int(match[1]), last + 1))
+        if not match or not spans[-1]:
+            raise ValueError(f"{key}={text}: {part!r} is not a number or a rising span like 40-74.")
+    return spans

@@ -1,0 +1,192 @@
+"""Wire sources, links and receivers together on SimPy, and return the packet logs."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections import Counter
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import simpy
+
+from netsim.link import Inlet, Link, Packet
+
+_Tables = dict[str, Callable[[], pd.DataFrame]]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The outcome of a run.
+
+    ``logs`` has one packet log for each flow: the traffic's own columns, then ``arrived_s``
+    (first copy; NaN if lost), ``copies``, ``fate`` (``delivered`` or ``lost``) and ``cause``.
+    """
+
+    logs: list[pd.DataFrame]
+    _tables: _Tables = field(repr=False)
+
+    @property
+    def table_names(self) -> list[str]:
+        """The tables that the links offer, such as ``lte_ues`` and ``lte_blocks``."""
+        return list(self._tables)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Return one of the links' tables."""
+        if name not in self._tables:
+            raise ValueError(f"This run has no table {name!r}; it has {self.table_names}.")
+        return self._tables[name]()
+
+
+def count_receivers(links: Sequence[Link]) -> int:
+    """Return how many flows the chain carries."""
+    shared = {link.receivers for link in links} - {1}
+    if len(shared) > 1:
+        raise ValueError(f"Cells in one chain must have the same ues, not {sorted(shared)}.")
+    return max(shared, default=1)
+
+
+def constant_rate(rate_bps: float, seconds: float, size_bytes: int = 1250) -> pd.DataFrame:
+    """Return evenly spaced traffic for :func:`simulate`.
+
+    >>> constant_rate(1e6, seconds=0.03).sent_s.tolist()
+    [0.0, 0.01, 0.02]
+    """
+    gap_s = 8 * size_bytes / rate_bps
+    number = np.arange(max(1, math.ceil(round(seconds / gap_s, 6))))
+    return pd.DataFrame({"frame": number, "size_bytes": size_bytes, "sent_s": number * gap_s})
+
+
+def simulate(
+    links: Link | Sequence[Link],
+    traffic: pd.DataFrame | Sequence[pd.DataFrame],
+    *,
+    seed: int = 1,
+) -> Simulation:
+    """Send traffic through a chain of links until every packet is delivered or lost.
+
+    ``traffic`` has the columns ``sent_s``, ``size_bytes`` and, optionally, ``frame``. Give one
+    table for each receiver of a cell, or one table that all of them are sent. Each flow gets
+    its own copy of the links that are not shared.
+
+    A link's random numbers depend on the seed and its kind, not on its settings, so two runs
+    that differ in a setting see the same positions, fading and draws.
+    """
+    chain = [links] if isinstance(links, Link) else list(links)
+    flows = count_receivers(chain)
+    tables = [traffic] * flows if isinstance(traffic, pd.DataFrame) else list(traffic)
+    if len(tables) != flows:
+        raise ValueError(f"The links have {flows} receivers, but {len(tables)} flows were given.")
+    packets = _packets(tables)
+
+    env = simpy.Environment()
+    ledger = _Ledger(env, [len(table) for table in tables])
+    inlets: list[Inlet] | None = None
+    kinds = [link.name or type(link).__name__ for link in chain]
+    occurrences = Counter(kinds)
+    for link, kind in zip(reversed(chain), reversed(kinds), strict=True):
+        occurrences[kind] -= 1
+        out = ledger if inlets is None else _Hop(env, ledger, inlets)
+        key = [seed, zlib.crc32(kind.encode()), occurrences[kind]]
+        inlets = [
+            link.attach(env, np.random.default_rng([*key, flow]), out)
+            for flow in range(flows // link.receivers)
+        ] * link.receivers
+    env.process(_source(env, packets, inlets or [ledger.deliver] * flows))
+    env.run()
+    return Simulation([ledger.log(flow, table) for flow, table in enumerate(tables)], ledger.tables)
+
+
+def _packets(tables: list[pd.DataFrame]) -> list[Packet]:
+    packets: list[Packet] = []
+    for flow, table in enumerate(tables):
+        if not {"sent_s", "size_bytes"} <= set(table.columns):
+            raise ValueError(f"Traffic needs the columns sent_s and size_bytes, not {list(table)}.")
+        sent_s, size = table["sent_s"].to_numpy(float), table["size_bytes"].to_numpy(np.int64)
+        if not (np.isfinite(sent_s) & (sent_s >= 0) & (size > 0) & (size <= 65535)).all():
+            raise ValueError("Traffic needs sent_s from 0 and size_bytes from 1 to 65535.")
+        numbers = range(len(table))
+        frames = table["frame"].tolist() if "frame" in table else numbers
+        packets += map(Packet, [flow] * len(table), numbers, frames, size.tolist(), sent_s.tolist())
+    packets.sort(key=lambda packet: packet.sent_s)
+    return packets
+
+
+def _source(
+    env: simpy.Environment, packets: list[Packet], inlets: list[Inlet]
+) -> Generator[simpy.Event, Any, None]:
+    last_s = 0.0
+    for packet in packets:
+        if packet.sent_s > last_s:
+            last_s = packet.sent_s
+            yield env.timeout(max(0.0, last_s - env.now))
+        inlets[packet.flow](packet)
+
+
+class _Ledger:
+    """The receivers' end of the chain, and the record of every loss on the way."""
+
+    def __init__(self, env: simpy.Environment, counts: list[int]) -> None:
+        self._env = env
+        self._arrived_s = [[math.inf] * count for count in counts]
+        self._copies = [[0] * count for count in counts]
+        self._cause = [[""] * count for count in counts]
+        self.tables: _Tables = {}
+
+    def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
+        flow, number = packet.flow, packet.number
+        self._copies[flow][number] += 1
+        arrived_s = self._env.now + after_s
+        if arrived_s < self._arrived_s[flow][number]:
+            self._arrived_s[flow][number] = arrived_s
+
+    def lose(self, packet: Packet, cause: str) -> None:
+        self._cause[packet.flow][packet.number] = cause
+
+    def publish(self, name: str, table: Callable[[], pd.DataFrame]) -> None:
+        self.tables.setdefault(name, table)
+
+    def log(self, flow: int, traffic: pd.DataFrame) -> pd.DataFrame:
+        copies = np.array(self._copies[flow], np.int64)
+        arrived = copies > 0
+        cause = np.where(arrived, "", np.array(self._cause[flow], object))
+        vanished = np.flatnonzero(~arrived & (cause == ""))
+        if vanished.size:
+            raise RuntimeError(
+                f"Packet {vanished[0]} of flow {flow} was neither delivered nor lost: "
+                "a link must pass every packet to out.deliver or out.lose."
+            )
+        # Whole nanoseconds, so that rounding in the clock cannot show as jitter or reordering.
+        return pd.DataFrame(
+            {"packet": np.arange(len(traffic))}
+            | {name: traffic[name].to_numpy() for name in traffic.columns}
+            | {
+                "sent_s": traffic["sent_s"].to_numpy(float).round(9),
+                "arrived_s": np.where(arrived, np.round(self._arrived_s[flow], 9), np.nan),
+                "copies": copies,
+                "fate": np.array(["lost", "delivered"], object)[arrived.astype(np.intp)],
+                "cause": cause,
+            }
+        )
+
+
+class _Hop:
+    """The outlet of a link that is followed by another."""
+
+    def __init__(self, env: simpy.Environment, ledger: _Ledger, inlets: list[Inlet]) -> None:
+        self._env, self._ledger, self._inlets = env, ledger, inlets
+
+    def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
+        put = self._inlets[packet.flow]
+        # Snapped to the nanosecond: packets due at one instant then keep their order.
+        wait_s = max(0.0, round(self._env.now + after_s, 9) - self._env.now)
+        self._env.timeout(wait_s).callbacks.append(lambda _: put(packet))
+
+    def lose(self, packet: Packet, cause: str) -> None:
+        self._ledger.lose(packet, cause)
+
+    def publish(self, name: str, table: Callable[[], pd.DataFrame]) -> None:
+        self._ledger.publish(name, table)

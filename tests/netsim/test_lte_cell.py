@@ -1,0 +1,111 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments import probe_link
+from netsim import Lte, constant_rate, measure_qos, simulate
+
+# ns-3 3.37, one saturated UE on AWGN: SNR in dB -> Mb/s.
+NS3 = {-4: 1.32, -2: 2.152, 0: 3.496, 2: 4.968, 4: 6.712, 6: 7.48, 8: 12.216, 10: 12.216}
+NS3 |= {12: 15.84, 14: 19.08, 16: 22.152, 18: 25.456, 20: 34.3021, 22: 35.16}
+
+
+@pytest.mark.parametrize("tti_ms", [0.5, 1.0])
+def test_awgn_throughput_lies_within_3_db_of_ns3(tti_ms):
+    for snr_db in range(19):
+        low, high = np.interp([snr_db - 3, snr_db + 3], list(NS3), list(NS3.values()))
+        measured = probe_link(Lte(ues=1, snr_db=snr_db, tti_ms=tti_ms), seconds=2)
+        assert low <= measured["throughput_mbps"] <= high, snr_db
+
+
+@pytest.mark.parametrize("tti_ms", [0.5, 1.0])
+def test_peak_rate_is_the_largest_block_a_millisecond(tti_ms):
+    cell = Lte(ues=1, snr_db=60, tti_ms=tti_ms, control_symbols=1)
+    assert 36.4 < probe_link(cell, seconds=2)["throughput_mbps"] <= 36.696
+
+
+def test_chase_combining_adds_the_sinr_of_each_attempt_an_ack_delay_apart():
+    run = simulate(Lte(ues=1, snr_db=-7, outer_loop=False), constant_rate(2e5, 1))
+    blocks = run.table("lte_blocks")
+    by_attempt = blocks.groupby("attempt")["sinr_db"].mean()
+    assert by_attempt[2] - by_attempt[1] == pytest.approx(10 * np.log10(2), abs=1e-4)
+    failed, again = blocks[~blocks["decoded"]], blocks[blocks["attempt"] > 1]
+    assert again["time_s"].to_numpy() == pytest.approx(failed["time_s"].to_numpy() + 8 * 0.5e-3)
+
+
+def test_outer_loop_holds_the_target_and_without_harq_errors_are_losses():
+    traffic = constant_rate(3e6, 10)
+    run = simulate(Lte(ues=1, snr_db=10, retransmissions=0, target_bler=0.05), traffic)
+    assert 1 - run.table("lte_blocks")["decoded"].mean() == pytest.approx(0.05, abs=0.01)
+    assert set(run.logs[0]["cause"]) == {"", "lte_harq"}
+    assert measure_qos(simulate(Lte(ues=1, snr_db=10), traffic).logs[0])["packets_lost"] == 0
+
+
+def test_a_lone_small_packet_waits_for_the_next_tti_and_takes_one():
+    traffic = pd.DataFrame({"sent_s": [0.01025], "size_bytes": [100]})
+    log = simulate(Lte(ues=1, snr_db=40, tti_ms=1), traffic).logs[0]
+    assert log["arrived_s"][0] == pytest.approx(0.012)
+
+
+def test_no_coverage_and_overload_have_their_causes():
+    assert set(simulate(Lte(ues=1, snr_db=-30), constant_rate(1e5, 1)).logs[0]["cause"]) == {
+        "lte_expired"
+    }
+    log = simulate(Lte(ues=1, snr_db=10, queue_bytes=5000), constant_rate(3e7, 1)).logs[0]
+    assert set(log["cause"]) == {"", "lte_queue_full"}
+    assert measure_qos(log)["packets_reordered"] == 0
+
+
+def saturated(scheduler):
+    run = simulate(Lte(scheduler=scheduler, mobility=False), constant_rate(2e7, 2, 1500))
+    return np.array([(log["arrived_s"] < 2).sum() for log in run.logs]), run.table("lte_blocks")
+
+
+def test_schedulers_trade_fairness_for_throughput():
+    (rr, rr_blocks), (pf, _), (maxci, _) = map(saturated, ("rr", "pf", "maxci"))
+    assert maxci.sum() > pf.sum() > rr.sum()
+    jain = [x.sum() ** 2 / (len(x) * (x**2).sum()) for x in (pf, maxci)]
+    assert jain[0] > jain[1]
+    assert rr_blocks.groupby("time_s")["rbs"].sum().max() == 50
+
+
+def test_round_robin_gives_equal_turns():
+    run = simulate(Lte(ues=3, snr_db=40, scheduler="rr"), constant_rate(2e7, 0.5, 1500))
+    assert run.table("lte_blocks")["ue"][:300].tolist() == [0, 1, 2] * 100
+
+
+def test_an_own_scheduler_with_the_pf_rule_equals_the_built_in_one():
+    def fair(view):
+        return view.rate_bits / view.average_bits[:, None]
+
+    # At 20 MHz all groups have four RBs, so rates rank them as efficiencies do.
+    own, built_in = (
+        simulate(Lte(ues=3, scheduler=scheduler, bandwidth_mhz=20), constant_rate(9e6, 0.3))
+        for scheduler in (fair, "pf")
+    )
+    delivered = [sum(log["copies"].sum() for log in run.logs) for run in (own, built_in)]
+    assert delivered[0] == pytest.approx(delivered[1], rel=0.02)
+    with pytest.raises(ValueError, match="shape"):
+        simulate(Lte(scheduler=lambda view: [1, 2]), constant_rate(1e5, 0.1))
+
+
+def test_stale_cqi_costs_throughput_at_speed():
+    fresh, stale = (
+        probe_link(Lte(speed_kmh=60, cqi_delay_tti=delay), seconds=1)["total_mbps"]
+        for delay in (0, 12)
+    )
+    assert stale < 0.8 * fresh
+
+
+def test_a_moving_ue_sees_its_shadowing_change():
+    def spread(mobility):
+        cell = Lte(ues=1, fading="none", speed_kmh=60, mobility=mobility)
+        return (
+            simulate(cell, constant_rate(1e5, 5))
+            .table("lte_blocks")
+            .query("attempt == 1")["sinr_db"]
+            .std()
+        )
+
+    assert spread(False) < 1e-4
+    assert spread(True) > 1

@@ -1,0 +1,132 @@
+"""Open a user's video file, and say clearly what is wrong with one that cannot be used."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from codec.picture import VideoFormat, check_size
+from codec.process import file_url
+
+if TYPE_CHECKING:
+    from av.container import InputContainer
+    from av.video.stream import VideoStream
+
+# FFmpeg also "plays" text, still images, and lists that name other files.
+_NOT_VIDEO = re.compile(r"tty|bin|xbin|adf|idf|image2|.*_pipe|concat|hls|dash|imf|sdp")
+
+
+def check_file(path: Path) -> None:
+    if not path.exists():
+        raise FileNotFoundError(f"{path}: there is no such file. Check the name and the folder.")
+    if not path.is_file():
+        raise ValueError(f"{path} is not a file. Name the file itself.")
+    if path.stat().st_size == 0:
+        raise ValueError(f"{path} is empty (0 bytes). Copy or export it again.")
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
+    """Yield the file's container and its first video stream."""
+    import av
+
+    check_file(path)
+    try:
+        with av.open(
+            file_url(path), options={"protocol_whitelist": "file"}, metadata_errors="replace"
+        ) as container:
+            cover = av.stream.Disposition.attached_pic
+            videos = [each for each in container.streams.video if not each.disposition & cover]
+            if not videos or _NOT_VIDEO.fullmatch(container.format.name):
+                raise ValueError(
+                    f"{path} holds no video: it reads as {container.format.long_name}. "
+                    "Give a video file."
+                )
+            yield container, videos[0]
+    except av.FFmpegError as error:
+        raise ValueError(
+            f"{path} is not a video that FFmpeg can read ({error.strerror}): "
+            "it is damaged, truncated or another kind of file."
+        ) from None
+
+
+def probe(path: Path) -> tuple[VideoFormat, str, int]:
+    """Return the upright 8-bit format, the demuxer's name and the number of coded pictures."""
+    import av
+
+    with opened(path) as (container, stream):
+        first, count, end_s, last = None, 0, 0.0, None
+        for packet in container.demux():
+            if packet.pts is not None and packet.time_base:
+                end_s = max(end_s, float((packet.pts + (packet.duration or 0)) * packet.time_base))
+            if packet.stream.index != stream.index:
+                continue
+            if packet.size:
+                count, last = count + 1, packet
+            if first is None and stream.codec_context is not None:
+                with contextlib.suppress(av.FFmpegError):
+                    first = next(iter(stream.decode(packet)), None)
+        _check_whole(path, container, stream, count, end_s, last)
+        if first is None:
+            raise ValueError(
+                f"{path} has no picture that can be decoded: it is truncated, or its "
+                "parameter sets or first key frame are missing."
+            )
+        width, height = first.width, first.height
+        aspect = stream.sample_aspect_ratio or Fraction(1)
+        if round(first.rotation) % 180 == 90:
+            width, height, aspect = height, width, 1 / aspect
+        try:
+            check_size(width, height)
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        format = VideoFormat(
+            width=width,
+            height=height,
+            fps=_frame_rate(container, stream),
+            full_range=not first.format.is_rgb and first.color_range == 2,
+            pixel_aspect=Fraction(aspect.numerator, aspect.denominator),
+        )
+        return format, container.format.name.split(",")[0], count
+
+
+def _frame_rate(container: InputContainer, stream: VideoStream) -> Fraction:
+    stated = stream.codec_context.framerate if container.format.name in ("h264", "hevc") else None
+    for rate in (stated, stream.average_rate, stream.guessed_rate):
+        if rate and 0 < rate <= 1000:
+            return Fraction(rate.numerator, rate.denominator).limit_denominator(1001)
+    return Fraction(25)
+
+
+def _check_whole(
+    path: Path,
+    container: InputContainer,
+    stream: VideoStream,
+    count: int,
+    end_s: float,
+    last: object,
+) -> None:
+    """Refuse a file that ends before its own header says. A bare stream has no such header."""
+    name, problem = container.format.name, ""
+    if name.startswith("mov"):
+        size = path.stat().st_size
+        if any(entry.pos + entry.size > size for entry in stream.index_entries):
+            problem = f"it lists {len(stream.index_entries)} frames, and ends in frame {count}"
+    elif name.startswith("matroska") and container.duration:
+        if end_s < container.duration / 1e6 - max(0.25, 2 / float(stream.average_rate or 1)):
+            problem = f"it should last {container.duration / 1e6:.1f} s, and ends at {end_s:.1f} s"
+    elif name == "avi" and stream.frames and stream.time_base:
+        if end_s and end_s < float((stream.frames - 4) * stream.time_base) - 0.25:
+            problem = f"it lists {stream.frames} frames, and ends in frame {count}"
+    elif name == "yuv4mpegpipe" and last is not None:
+        with path.open("rb") as file:
+            header_bytes = len(file.readline(4096))
+            frame_bytes = len(file.readline(4096)) + getattr(last, "size", 0)
+        if path.stat().st_size > header_bytes + count * frame_bytes:
+            problem = f"it ends in the middle of frame {count + 1}"
+    if problem:
+        raise ValueError(f"{path} is truncated: {problem}. Copy or export it again.")

@@ -1,0 +1,82 @@
+"""Run the FFmpeg binary that comes with imageio-ffmpeg, with pipes to and from it."""
+
+from __future__ import annotations
+
+import contextlib
+import subprocess
+import tempfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import ffmpeg
+
+from codec.picture import Picture, VideoFormat
+
+
+def file_url(path: Path) -> str:
+    """Return the path in a form that FFmpeg cannot take for an option or another protocol."""
+    return f"file:{path.absolute()}"
+
+
+def file_input(path: Path, **options: object) -> Any:
+    return ffmpeg.input(file_url(path), protocol_whitelist="file", **options)
+
+
+def raw_options(format: VideoFormat) -> dict[str, object]:
+    """Return the input options that describe raw pictures of this format."""
+    return {
+        "f": "rawvideo",
+        "pix_fmt": format.pixel_format,
+        "s": f"{format.width}x{format.height}",
+        "framerate": str(format.fps),
+        "color_range": "pc" if format.full_range else "tv",
+    }
+
+
+@contextlib.contextmanager
+def running(job: Any, doing: str, cwd: Path | None = None) -> Iterator[subprocess.Popen[bytes]]:
+    """Run an ffmpeg-python job. Leaving early stops it, and a failure names what it was doing."""
+    import imageio_ffmpeg
+
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-y", "-loglevel", "error"]
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(
+            command + job.get_args(),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            cwd=cwd,
+        )
+        assert process.stdin and process.stdout
+        try:
+            with contextlib.suppress(BrokenPipeError):
+                yield process
+                process.stdin.close()
+            process.wait()
+        finally:
+            process.kill()
+            process.wait()
+            process.stdout.close()
+            with contextlib.suppress(BrokenPipeError):
+                process.stdin.close()
+        if process.returncode:
+            log.seek(0)
+            said = " ".join(log.read(600).decode(errors="replace").split())
+            raise ValueError(f"FFmpeg could not {doing}: {said or f'exit {process.returncode}'}")
+
+
+def feed(
+    pictures: Iterable[Picture], format: VideoFormat, path: Path, **output_options: object
+) -> None:
+    """Have FFmpeg write pictures to a file."""
+    aspect = format.pixel_aspect
+    job = ffmpeg.input("pipe:", **raw_options(format)).output(
+        file_url(path),
+        vf=f"setsar={aspect.numerator}/{aspect.denominator}:max=65535",
+        **output_options,
+    )
+    with running(job, f"write {path}") as process:
+        assert process.stdin
+        for picture in pictures:
+            process.stdin.write(picture.to_bytes())

@@ -1,0 +1,202 @@
+"""From what was received to what is shown: exactly one picture for each frame of the source."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from codec.decoder import Decoder, Planes, checksum, cropped
+from codec.h264 import nal, repair
+from codec.h264.headers import SliceHeader, Sps, parse_slice
+from codec.picture import Picture
+from codec.playout import Reception, lossless
+from codec.stream import Stream
+
+CONCEALMENTS = ("copy", "freeze", "decoder")
+
+_MAX_REORDERING = 34  # Twice what H.264 allows: a picture not out by then will never come.
+_ANY_PICTURE_FOLLOWS = bytes([nal.DELIMITER, 0xF0])
+
+
+class Span(NamedTuple):
+    """Frames that depend on nothing outside them: from one intact IDR to the next.
+
+    ``frames`` counts in decode order and ``slots`` in display order. ``damage`` is empty if all
+    of them arrived; two receptions with equal spans show the same pictures in them.
+    """
+
+    frames: range
+    slots: range
+    damage: bytes
+
+
+def rebuild(reception: Reception | Stream, *, conceal: str = "copy") -> Iterator[Picture]:
+    """Yield the pictures that a viewer sees, in display order. A bare stream has no losses.
+
+    - ``copy``: a frame that is not whole is replaced in the decoder by a copy of the latest
+      reference, so errors spread, and on the screen by the picture before it.
+    - ``freeze``: the last sound picture stays until one comes whose references are sound.
+    - ``decoder``: slices that are whole go to FFmpeg's own concealment, so the result depends
+      on its version. Frames with no slice left are treated as in ``copy``.
+
+    The screen is grey until a picture can be shown.
+    """
+    if isinstance(reception, Stream):
+        reception = lossless(reception)
+    for span in find_spans(reception):
+        yield from rebuild_span(reception, span, conceal)
+
+
+def find_spans(reception: Reception) -> list[Span]:
+    stream, whole = reception.stream, reception.fates == "ok"
+    display = stream.frames["display"].to_numpy()
+    shown_before = np.append(0, np.cumsum(display >= 0))
+    independent = stream.frames["idr"].to_numpy() & whole & (display == shown_before[:-1])
+    independent[0] = True
+    spans = []
+    for start, stop in itertools.pairwise([*np.flatnonzero(independent).tolist(), len(whole)]):
+        damage = b""
+        if not whole[start:stop].all():
+            usable = reception.usable_nals[stream._first_nal[start] : stream._first_nal[stop]]
+            damage = np.packbits(np.append(whole[start:stop], usable)).tobytes()
+        spans.append(
+            Span(range(start, stop), range(shown_before[start], shown_before[stop]), damage)
+        )
+    return spans
+
+
+def rebuild_span(
+    reception: Reception,
+    span: Span,
+    conceal: str,
+    on_access_unit: Callable[[bytes], object] | None = None,
+) -> Iterator[Picture]:
+    """Yield a span's pictures. ``on_access_unit`` is given the repaired stream as it is made."""
+    if conceal not in CONCEALMENTS:
+        raise ValueError(f"conceal={conceal} is not known; choose from {', '.join(CONCEALMENTS)}.")
+    stream = reception.stream
+    display, crc32 = stream.frames["display"].to_numpy(), stream.frames["crc32"].to_numpy()
+    showable = _showable(reception, span.frames, conceal)
+    decoded = _SpanDecoder(reception, span.frames, conceal, on_access_unit)
+    pictures = iter(decoded)
+    waiting: dict[int, tuple[int, Planes]] = {}
+    on_screen: Picture | None = None
+    for slot in span.slots:
+        while slot not in waiting and len(waiting) < _MAX_REORDERING:
+            if (output := next(pictures, None)) is None:
+                break
+            if display[output[0]] >= slot:
+                waiting[display[output[0]]] = output
+        if slot in waiting:
+            frame, planes = waiting.pop(slot)
+            if frame in showable and (conceal != "freeze" or checksum(planes) == crc32[frame]):
+                on_screen = cropped(planes, decoded.sps, stream.format)
+        on_screen = on_screen or Picture.grey(stream.format)
+        yield on_screen
+    for _ in pictures:  # Frames that the file hides still belong in the repaired stream.
+        pass
+
+
+def _showable(reception: Reception, frames: range, conceal: str) -> set[int]:
+    """Return the frames whose own picture may go on the screen.
+
+    In ``freeze``, the loss of a base-layer reference rules out everything up to the next intra
+    picture. Beyond that, a frame's references are sound if it decodes as it does without loss.
+    """
+    stream, whole = reception.stream, reception.fates == "ok"
+    if conceal == "copy":
+        return {frame for frame in frames if whole[frame]}
+    if conceal == "decoder":
+        rows = slice(stream._first_nal[frames.start], stream._first_nal[frames.stop])
+        slices = np.isin(stream.nals["nal_type"].to_numpy()[rows], nal.SLICES)
+        return set(stream.nals["frame"].to_numpy()[rows][slices & reception.usable_nals[rows]])
+    showable, broken = set(), False
+    for row in stream.frames.iloc[frames.start : frames.stop].itertuples():
+        if whole[row.frame]:
+            broken &= row.type != "I"
+            if not broken:
+                showable.add(row.frame)
+        else:
+            broken |= row.reference and row.temporal_layer == 0
+    return showable
+
+
+class _SpanDecoder:
+    """Repairs a span's frames, decodes them, and yields them as the decoder lets them go."""
+
+    sps: Sps
+
+    def __init__(
+        self,
+        reception: Reception,
+        frames: range,
+        conceal: str,
+        on_access_unit: Callable[[bytes], object] | None,
+    ) -> None:
+        self._reception, self._frames, self._conceal = reception, frames, conceal
+        self._on_access_unit = on_access_unit
+        self._stream = reception.stream
+        self._sets = self._stream._parameter_sets(before_frame=frames.start)
+        self._latest: Planes | None = None
+
+    def __iter__(self) -> Iterator[tuple[int, Planes]]:
+        decoder = Decoder(self._stream.format)
+        for frame in self._frames:
+            units = self._stream._units(frame)
+            new_sets = [unit for _, unit in units if nal.nal_type(unit) in (nal.SPS, nal.PPS)]
+            for unit in new_sets:
+                self._sets.update(unit)
+            fresh = frame == self._frames.start
+            if fresh:
+                self.sps = self._header(units).sps
+            body = self._received(frame, units)
+            if body is None:
+                lost = self._header(units)
+                if lost.idr and not fresh:  # Its stand-in is made of the last picture before it.
+                    yield from self._noted(decoder.drain())
+                    decoder, fresh = Decoder(self._stream.format), True
+                body = self._stand_in(lost, intra=fresh)
+            sets = self._sets.for_decoder() if fresh or new_sets else []
+            access_unit = [*sets, *(self._encoder_notice() if fresh and frame else []), *body]
+            if self._on_access_unit:
+                self._on_access_unit(nal.join([_ANY_PICTURE_FOLLOWS, *access_unit]))
+            yield from self._noted(decoder.decode(frame, access_unit))
+        yield from self._noted(decoder.drain())
+
+    def _received(self, frame: int, units: list[tuple[int, bytes]]) -> list[bytes] | None:
+        """Return the frame's SEI and slices for the decoder, or None if it needs a stand-in."""
+        if self._conceal != "decoder" and self._reception.fates[frame] != "ok":
+            return None
+        body = [
+            unit
+            for number, unit in units
+            if self._reception.usable_nals[number] and nal.nal_type(unit) in (*nal.SLICES, nal.SEI)
+        ]
+        return body if any(nal.nal_type(unit) != nal.SEI for unit in body) else None
+
+    def _header(self, units: list[tuple[int, bytes]]) -> SliceHeader:
+        return parse_slice(next(u for _, u in units if nal.nal_type(u) in nal.SLICES), self._sets)
+
+    def _stand_in(self, lost: SliceHeader, *, intra: bool) -> list[bytes]:
+        if not intra:
+            return repair.copy_picture(lost, self._stream._spare_pps_id)
+        format, (across, down) = self._stream.format, lost.sps.chroma_step
+        rows, columns = 16 * lost.sps.height_mbs, 16 * lost.sps.width_mbs
+        planes = self._latest or tuple(
+            np.full(shape, 1 << format.bit_depth - 1, format.sample_type)
+            for shape in [(rows, columns), *[(rows // down, columns // across)] * 2]
+        )
+        return repair.intra_picture(lost, self._stream._spare_pps_id, planes)
+
+    def _encoder_notice(self) -> list[bytes]:
+        """Return x264's version SEI, by which FFmpeg works around that encoder's old bugs."""
+        units = self._stream._units(0)
+        return [unit for _, unit in units if unit[:2] == b"\x06\x05" and b"x264 - core" in unit]
+
+    def _noted(self, outputs: list[tuple[int, Planes]]) -> list[tuple[int, Planes]]:
+        if outputs:
+            self._latest = outputs[-1][1]
+        return outputs

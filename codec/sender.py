@@ -1,0 +1,73 @@
+"""The sender: which RTP packets a stream becomes, and when they leave."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from codec import rtp
+from codec.h264 import nal
+from codec.stream import Stream
+
+_PAYLOAD_TYPE, _SSRC = 96, 0x76716F65
+
+
+def packetise(
+    stream: Stream,
+    *,
+    payload_bytes: int = 1400,
+    temporal_layers: int | None = None,
+    spatial_layers: int | None = None,
+    quality_layers: int | None = None,
+) -> pd.DataFrame:
+    """Return a row for each RTP packet: ``frame``, ``nal``, ``size_bytes`` and ``sent_s``.
+
+    A frame's packets leave together, in decode order. ``size_bytes`` includes 40 bytes of IP,
+    UDP and RTP headers. Parameter sets travel out of band, as in an SDP. The ``_layers``
+    arguments say how many layers are sent; the sender sheds the rest.
+    """
+    if not 16 <= payload_bytes <= 65_000:
+        raise ValueError(f"payload_bytes={payload_bytes} is out of range; give 16 to 65000.")
+    nals = stream.nals
+    sent = ~nals["nal_type"].isin(nal.PARAMETER_SETS).to_numpy()
+    limits = {"temporal": temporal_layers, "spatial": spatial_layers, "quality": quality_layers}
+    for kind, count in limits.items():
+        if count is not None:
+            if count < 1:
+                raise ValueError(f"{kind}_layers={count} would send nothing; give 1 or more.")
+            sent &= nals[f"{kind}_layer"].to_numpy() < count
+    numbers = np.flatnonzero(sent)
+    size, step = nals["size_bytes"].to_numpy()[numbers], payload_bytes - 2
+    whole = size <= payload_bytes
+    counts = np.where(whole, 1, -((1 - size) // step))
+    payload = np.full(counts.sum(), payload_bytes)
+    payload[counts.cumsum() - 1] = np.where(whole, size, size + 1 - (counts - 1) * step)
+    numbers = numbers.repeat(counts)
+    frame = nals["frame"].to_numpy()[numbers]
+    return pd.DataFrame(
+        {
+            "frame": frame,
+            "nal": numbers,
+            "size_bytes": payload + rtp.HEADER_BYTES,
+            "sent_s": stream.frames["sent_s"].to_numpy()[frame],
+        }
+    )
+
+
+def rtp_packets(
+    stream: Stream, packets: pd.DataFrame, *, first_sequence: int = 0, first_timestamp: int = 0
+) -> Iterator[rtp.RtpPacket]:
+    """Yield the packets that a table from :func:`packetise` describes."""
+    payload_bytes = int(packets["size_bytes"].max()) - rtp.HEADER_BYTES
+    times_s, display = stream.frames["sent_s"].to_numpy(), stream.frames["display"].to_numpy()
+    sequence = first_sequence
+    for frame, numbers in packets.groupby("frame")["nal"].unique().items():
+        shown_s = times_s[display[frame] if display[frame] >= 0 else frame]
+        timestamp = first_timestamp + round(shown_s * rtp.CLOCK_HZ)
+        units = dict(stream._units(frame))
+        payloads = [part for n in numbers for part in rtp.fragment(units[n], payload_bytes)]
+        for left, payload in zip(reversed(range(len(payloads))), payloads, strict=True):
+            yield rtp.RtpPacket(_PAYLOAD_TYPE, left == 0, sequence, timestamp, _SSRC, payload)
+            sequence += 1

@@ -1,0 +1,112 @@
+"""An H.264 stream on disk, with its frame and NAL traces."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import json
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from codec.h264 import nal
+from codec.h264.headers import ParameterSets
+from codec.picture import VideoFormat
+
+#: The files of a saved stream. The last is written last, and marks the others as whole.
+STREAM_SUFFIXES = (".h264", ".frames.csv", ".nals.csv", ".json")
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """An Annex B file and its traces, from :func:`encode` or :meth:`load`.
+
+    ``frames`` has a row for each picture in decode order: ``frame``, ``display`` (its place on
+    the screen; -1 if the file hides it), ``type``, ``idr``, ``reference``, ``temporal_layer``,
+    ``size_bytes``, ``sent_s`` and ``crc32`` (of its loss-free luma).
+
+    ``nals`` has a row for each NAL unit: ``frame``, ``nal_type``, ``temporal_layer``,
+    ``spatial_layer``, ``quality_layer``, ``offset`` in the file and ``size_bytes``.
+    """
+
+    path: Path
+    format: VideoFormat
+    frames: pd.DataFrame = dataclasses.field(repr=False)
+    nals: pd.DataFrame = dataclasses.field(repr=False)
+
+    @functools.cached_property
+    def shown_frames(self) -> int:
+        """How many pictures a viewer sees."""
+        return int((self.frames["display"] >= 0).sum())
+
+    def save(self) -> None:
+        """Write the traces and the format beside the stream."""
+        self.frames.to_csv(self.path.with_suffix(".frames.csv"), index=False, lineterminator="\n")
+        self.nals.to_csv(self.path.with_suffix(".nals.csv"), index=False, lineterminator="\n")
+        text = json.dumps(dataclasses.asdict(self.format), default=str, indent=1)
+        self.path.with_suffix(".json").write_text(text + "\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Stream:
+        """Open a saved stream, given its ``.h264`` file."""
+        file = Path(path)
+        format = json.loads(file.with_suffix(".json").read_text())
+        format |= {key: Fraction(format[key]) for key in ("fps", "pixel_aspect")}
+        frames = pd.read_csv(file.with_suffix(".frames.csv"))
+        nals = pd.read_csv(file.with_suffix(".nals.csv"))
+        if file.stat().st_size < (nals["offset"] + nals["size_bytes"]).max():
+            raise ValueError(f"{file} is shorter than its trace says: it is truncated.")
+        return cls(file, VideoFormat(**format), frames, nals)
+
+    def _units(self, frame: int) -> list[tuple[int, bytes]]:
+        """Return the number and the bytes of each NAL unit of a frame."""
+        return self._read(range(self._first_nal[frame], self._first_nal[frame + 1]))
+
+    def _parameter_sets(self, before_frame: int) -> ParameterSets:
+        sets = ParameterSets()
+        for frame, unit in self._parameter_set_changes:
+            if frame < before_frame:
+                sets.update(unit)
+        return sets
+
+    @functools.cached_property
+    def _parameter_set_changes(self) -> list[tuple[int, bytes]]:
+        rows = np.flatnonzero(self.nals["nal_type"].isin([nal.SPS, nal.PPS]))
+        sets, changes = ParameterSets(), []
+        for number, unit in self._read(rows.tolist()):
+            if unit not in sets.units.values():
+                sets.update(unit)
+                changes.append((int(self.nals["frame"].iat[number]), unit))
+        return changes
+
+    @functools.cached_property
+    def _spare_pps_id(self) -> int:
+        """A PPS id that the stream never uses."""
+        sets = self._parameter_sets(len(self.frames))
+        spare = set(range(256)) - set(sets.pps)
+        if not spare:
+            raise ValueError(f"{self.path} uses all 256 PPS ids, and repair needs one. Encode it.")
+        return min(spare)
+
+    @functools.cached_property
+    def _first_nal(self) -> NDArray[np.intp]:
+        return np.searchsorted(self.nals["frame"].to_numpy(), np.arange(len(self.frames) + 1))
+
+    @functools.cached_property
+    def _extents(self) -> NDArray[Any]:
+        return np.asarray(self.nals[["offset", "size_bytes"]])
+
+    def _read(self, numbers: range | list[int]) -> list[tuple[int, bytes]]:
+        units = []
+        with self.path.open("rb", buffering=0) as file:
+            for number in numbers:
+                offset, size_bytes = self._extents[number]
+                file.seek(offset)
+                units.append((number, file.read(size_bytes)))
+        return units

@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from support import moving_pictures
+
+import codec
+from codec.writing import write_pictures
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of other people's clips, captures and ratings."""
+    if not os.environ.get("VIDQOE_DATA"):
+        pytest.skip("VIDQOE_DATA is not set, so the outside data is not available")
+    return Path(os.environ["VIDQOE_DATA"])
+
+
+@pytest.fixture(scope="session")
+def clip(tmp_path_factory):
+    """A Y4M file of 48 frames, 96x64 at 24 frames/s, in which every frame differs."""
+    path = tmp_path_factory.mktemp("clip") / "drift.y4m"
+    pictures = moving_pictures(48)
+    write_pictures(pictures, pictures[0].format, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def stream(clip, tmp_path_factory):
+    """That clip as IBBP with an IDR every 12 frames."""
+    path = tmp_path_factory.mktemp("stream") / "drift.h264"
+    return codec.encode(codec.open_video(clip), path, codec.Encoder(gop=12))

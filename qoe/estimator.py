@@ -1,0 +1,40 @@
+"""What the trainers share, on scikit-learn's estimator conventions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from qoe.model import Floats, Model
+
+
+class QualityRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """After ``fit``, ``model_`` is the model to save, and to give to a sweep."""
+
+    model_: Model
+
+    def predict(self, X: ArrayLike) -> Floats:
+        """Return the scores. Inputs outside the training ranges are clamped."""
+        check_is_fitted(self)
+        x = validate_data(self, X, reset=False, dtype=float)
+        return self.model_.predict(dict(zip(self.model_.inputs, x.T, strict=True)), warn=False)
+
+    def _begin(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats, dict[str, Any]]:
+        """Return the checked data, and the fields that every model has."""
+        target = getattr(y, "name", None) or "y"
+        x, scores = validate_data(self, X, y, dtype=float, y_numeric=True, ensure_min_samples=2)
+        scores = np.asarray(scores, float)
+        names = getattr(self, "feature_names_in_", [f"x{i}" for i in range(x.shape[1])])
+        shared = {
+            "ranges": {
+                str(name): (float(column.min()), float(column.max()))
+                for name, column in zip(names, x.T, strict=True)
+            },
+            "scale": (float(scores.min()), float(scores.max())),
+            "labels": f"{len(scores)} values of {target}",
+        }
+        return x, scores, shared

@@ -1,0 +1,1 @@
+"""Mamdani fuzzy systems: the engine, the published systems, training and files."""

@@ -1,0 +1,63 @@
+"""Open a shipped model by name, or a user's from its file."""
+
+from __future__ import annotations
+
+import functools
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from qoe.fuzzy.system import FuzzySystem
+from qoe.model import FORMAT_VERSION, Model
+from qoe.net.model import NeuralNet
+from qoe.proxy import ProxyMos
+
+SHIPPED_FOLDER = Path(__file__).parent / "shipped"
+SHIPPED = ("nn", "proxy", "fis1", "fis2", "fis3", "fis2-paper")
+_KINDS: dict[str, type[Model]] = {kind.kind: kind for kind in (FuzzySystem, NeuralNet, ProxyMos)}
+_MAX_BYTES = 50 * 2**20
+
+
+def load_model(model: str | os.PathLike[str]) -> Model:
+    """Return a shipped model by its name, or the model in a file.
+
+    >>> load_model("fis1").inputs
+    ['delay_ms', 'jitter_ms', 'plr_pct']
+    """
+    if model in SHIPPED:
+        return _shipped(str(model))
+    path = Path(model)
+    if not path.is_file():
+        raise FileNotFoundError(
+            f"{path}: there is no such model. Give a file, or one of {', '.join(SHIPPED)}."
+        )
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"{path} is over 50 MB, so it is not a model.")
+    return _read_json(path)
+
+
+@functools.cache
+def _shipped(name: str) -> Model:
+    return _read_json(SHIPPED_FOLDER / f"{name}.json")
+
+
+def _read_json(path: Path) -> Model:
+    try:
+        fields = json.loads(path.read_bytes())
+        version = fields.pop("format_version")
+        if version == FORMAT_VERSION:
+            ranges = {
+                k: (float(low), float(high)) for k, (low, high) in fields.pop("ranges").items()
+            }
+            shared = {key: fields.pop(key) for key in ("labels", "conditions")}
+            kind, (worst, best) = _KINDS[fields.pop("kind")], fields.pop("scale")
+            model = kind._from_parameters(fields, ranges=ranges, scale=(worst, best), **shared)
+            if not np.isfinite(model.predict(ranges)).all():
+                raise ValueError("it gives no finite score")
+            return model
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+        raise ValueError(f"{path} is not a model file, or is damaged: {cause}.") from None
+    raise ValueError(f"{path} has model format {version}, which needs a later vidqoe.")

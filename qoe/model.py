@@ -1,0 +1,109 @@
+"""What every quality model shares: checked inputs, a record of its labels, and a JSON file."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+FORMAT_VERSION = 1
+
+Floats = NDArray[np.float64]
+Table = pd.DataFrame | Mapping[str, ArrayLike]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """Turns rows of named inputs into scores."""
+
+    kind: ClassVar[str]
+
+    #: The inputs in order, each with the least and greatest value that the model knows.
+    ranges: dict[str, tuple[float, float]]
+    #: The worst and best score that it gives.
+    scale: tuple[float, float]
+    #: In words: what it was fitted to, and whether people gave those labels.
+    labels: str
+    #: The ``playout_ms`` and ``conceal`` of its training data, which its inputs cannot see.
+    conditions: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def inputs(self) -> list[str]:
+        return list(self.ranges)
+
+    def predict(self, table: Table, *, warn: bool = True) -> Floats:
+        """Return a score for each row of a DataFrame, or of a mapping of columns.
+
+        An input outside the model's range is clamped, with a warning unless ``warn`` is off.
+        A missing one is an error that names the row, except in a row whose ``plr_pct`` is 100:
+        nothing arrived, so it has no delay, and it gets the worst score.
+        """
+        x, silent = self._clamped(table, warn)
+        return np.where(silent, self._worst(), self._evaluate(x).clip(*self.scale))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as JSON. The file appears whole or not at all."""
+        partial = Path(f"{path}.partial")
+        try:
+            partial.write_text(json.dumps(self._to_dict(), indent=1, allow_nan=False) + "\n")
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _to_dict(self) -> dict[str, Any]:
+        shared = {key: getattr(self, key) for key in ("labels", "conditions", "scale", "ranges")}
+        return {"format_version": FORMAT_VERSION, "kind": self.kind, **shared, **self._parameters()}
+
+    def _clamped(self, table: Table, warn: bool) -> tuple[Floats, NDArray[np.bool_]]:
+        absent = [name for name in self.inputs if name not in table]
+        if absent:
+            raise ValueError(
+                f"The model needs the column {absent[0]}; its inputs are {', '.join(self.inputs)}, "
+                f"and the table has {', '.join(map(str, list(table)[:30]))}."
+            )
+        columns = [np.atleast_1d(np.asarray(table[name], float)) for name in self.inputs]
+        x = np.column_stack(np.broadcast_arrays(*columns))
+        missing = np.isnan(x)
+        silent = missing.any(axis=1)
+        if "plr_pct" in self.ranges:
+            missing &= x[:, [self.inputs.index("plr_pct")]] != 100
+        if missing.any():
+            row, column = np.argwhere(missing)[0]
+            raise ValueError(
+                f"Row {row + 1} has no {self.inputs[column]}. Fill it in or remove it."
+            )
+        low, high = np.array(list(self.ranges.values())).T
+        outside = ((x < low) | (x > high)) & ~silent[:, None]
+        for column in np.flatnonzero(outside.any(axis=0) & warn):
+            rows = np.flatnonzero(outside[:, column])
+            warnings.warn(
+                f"{self.inputs[column]} is outside the model's range of {low[column]:g} to "
+                f"{high[column]:g} in {len(rows)} of {len(x)} rows, and was clamped "
+                f"(first in row {rows[0] + 1}: {x[rows[0], column]:g}).",
+                stacklevel=3,
+            )
+        return np.where(np.isnan(x), high, x).clip(low, high), silent
+
+    def _worst(self) -> float:
+        return self.scale[0]
+
+    @abstractmethod
+    def _evaluate(self, x: Floats) -> Floats:
+        """Return the scores of rows that are within the ranges."""
+
+    @abstractmethod
+    def _parameters(self) -> dict[str, Any]:
+        """Return what the file holds beyond the shared fields."""
+
+    @classmethod
+    def _from_parameters(cls, parameters: dict[str, Any], **shared: Any) -> Model:
+        return cls(**parameters, **shared)

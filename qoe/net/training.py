@@ -1,0 +1,159 @@
+"""Train the net as Zheng et al. 2015 do: back-propagation, then PSO if the error is too high."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, stats
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPRegressor
+
+from qoe.estimator import QualityRegressor
+from qoe.model import Floats
+from qoe.net import swarm
+from qoe.net.model import NeuralNet, compress
+
+_DECAY = 0.1
+_BUDGETS: dict[str, dict[str, object]] = {
+    "converged": {"solver": "lbfgs", "max_iter": 500},
+    "paper": {"solver": "sgd", "max_iter": 10, "learning_rate_init": 0.1, "momentum": 0.0},
+}
+
+
+class NetRegressor(QualityRegressor):
+    """A net with one hidden layer, for any number of inputs.
+
+    ``budget="paper"`` is ten steps of steepest descent, and ``"converged"`` is L-BFGS. If the
+    training MSE is then above ``threshold``, a swarm of ``particles`` refines the weights for
+    ``iterations``. The score is made never to rise with the inputs named in ``decreasing``.
+
+    After ``fit``: ``model_``, ``mse_backprop_``, ``mse_``, and ``pso_history_`` (the MSE after
+    each iteration; empty if PSO did not run).
+    """
+
+    def __init__(
+        self,
+        *,
+        hidden: int = 5,
+        budget: str = "converged",
+        threshold: float = 0.2,
+        particles: int = 30,
+        iterations: int = 60,
+        decreasing: Sequence[str] = (),
+        random_state: int | None = 1,
+    ) -> None:
+        self.hidden = hidden
+        self.budget = budget
+        self.threshold = threshold
+        self.particles = particles
+        self.iterations = iterations
+        self.decreasing = decreasing
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> NetRegressor:
+        if self.budget not in _BUDGETS:
+            raise ValueError(f"budget={self.budget} is not known; choose converged or paper.")
+        for key in ("hidden", "particles", "iterations"):
+            if not 1 <= getattr(self, key) <= 10_000:
+                raise ValueError(f"{key}={getattr(self, key)} is out of range; give 1 to 10000.")
+        x, scores, shared = self._begin(X, y)
+        names = list(shared["ranges"])
+        if unknown := set(self.decreasing) - set(names):
+            raise ValueError(f"decreasing names {min(unknown)}, which is not among {names}.")
+        rng = np.random.default_rng(self.random_state)
+        log_shift = [_log_shift(column) for column in x.T]
+        z = compress(x, log_shift)
+        centre, spread = z.mean(axis=0), np.where(np.ptp(z, axis=0) > 0, z.std(axis=0), 1.0)
+        problem = _Problem((z - centre) / spread, scores, self.hidden)
+
+        weights = problem.backpropagate(self.budget, int(rng.integers(2**32)))
+        if self.decreasing:
+            weights = problem.constrain(weights, [names.index(name) for name in self.decreasing])
+        self.mse_backprop_ = float(problem.mse(weights[None])[0])
+        self.pso_history_: list[float] = []
+        if self.mse_backprop_ > self.threshold:
+            weights, self.pso_history_ = swarm.minimise(
+                problem.mse, weights, self.particles, self.iterations, rng
+            )
+        self.mse_ = float(problem.mse(weights[None])[0])
+
+        hidden_weights, hidden_bias, output_weights, output_bias = problem.unpack(weights[None])
+        self.model_ = NeuralNet(
+            **shared,
+            log_shift=log_shift,
+            centre=centre.tolist(),
+            spread=spread.tolist(),
+            hidden_weights=hidden_weights[0].tolist(),
+            hidden_bias=hidden_bias[0].tolist(),
+            output_weights=(output_weights[0] * problem.deviation).tolist(),
+            output_bias=float(output_bias[0] * problem.deviation + problem.mean),
+        )
+        return self
+
+
+def _log_shift(column: Floats) -> float | None:
+    """Loss and delay spread over decades, so a long-tailed input is taken on a log scale."""
+    if column.min() < 0 or np.ptp(column) == 0 or not stats.skew(column) > 1:
+        return None
+    return float(np.percentile(column[column > 0], 10))
+
+
+class _Problem:
+    """The training error as a function of all weights in one vector, on standardised data."""
+
+    def __init__(self, z: Floats, scores: Floats, hidden: int) -> None:
+        self.mean, self.deviation = float(scores.mean()), float(scores.std()) or 1.0
+        self._z, self._target, self._hidden = z, (scores - self.mean) / self.deviation, hidden
+        self._limits = (float(self._target.min()), float(self._target.max()))
+        size = (z.shape[1] + 2) * hidden + 1
+        self._lower, self._upper = np.full(size, -np.inf), np.full(size, np.inf)
+
+    def unpack(self, vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        vectors = vectors.clip(self._lower, self._upper)
+        rows = vectors[:, :-1].reshape(len(vectors), -1, self._hidden)
+        return rows[:, :-2], rows[:, -2], rows[:, -1], vectors[:, -1]
+
+    def mse(self, vectors: Floats) -> Floats:
+        """Return each weight vector's MSE in the labels' units, as the saved model would score."""
+        errors = [
+            np.mean(((np.tanh(self._z @ w + b) @ v + c).clip(*self._limits) - self._target) ** 2)
+            for w, b, v, c in zip(*self.unpack(vectors), strict=True)
+        ]
+        return np.array(errors) * self.deviation**2
+
+    def backpropagate(self, budget: str, seed: int) -> Floats:
+        net = MLPRegressor(
+            hidden_layer_sizes=(self._hidden,),
+            activation="tanh",
+            alpha=_DECAY,
+            batch_size=len(self._z),
+            random_state=seed,
+            **_BUDGETS[budget],
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            net.fit(self._z, self._target)
+        parts = [net.coefs_[0], net.intercepts_[0], net.coefs_[1], net.intercepts_[1]]
+        return np.concatenate([part.ravel() for part in parts], dtype=float)
+
+    def constrain(self, weights: Floats, decreasing: list[int]) -> Floats:
+        """Train on, with every unit raising the score and these inputs lowering every unit."""
+        rows = weights[:-1].reshape(-1, self._hidden)
+        start = np.append(rows * np.where(rows[-1] < 0, -1, 1), weights[-1])  # tanh is odd.
+        self._lower[-1 - self._hidden : -1] = 0
+        self._upper[:-1].reshape(-1, self._hidden)[decreasing] = 0
+        bounds = optimize.Bounds(self._lower, self._upper)
+        start = start.clip(self._lower, self._upper)
+        return np.asarray(optimize.minimize(self._loss, start, jac=True, bounds=bounds).x)
+
+    def _loss(self, weights: Floats) -> tuple[float, Floats]:
+        """Return scikit-learn's loss times the row count, and its gradient."""
+        w, b, v, c = (part[0] for part in self.unpack(weights[None]))
+        hidden = np.tanh(self._z @ w + b)
+        error = hidden @ v + c - self._target
+        back = np.outer(error, v) * (1 - hidden**2)
+        gradient = [self._z.T @ back + _DECAY * w, back.sum(axis=0), error @ hidden + _DECAY * v]
+        loss = (error @ error + _DECAY * (np.sum(w**2) + v @ v)) / 2
+        return float(loss), np.append(np.vstack(gradient), error.sum())

@@ -1,0 +1,46 @@
+"""Joins netsim, codec and qoe: studies, databases, reports and the commands.
+
+Names are imported on first use, so that a command's --help loads nothing heavy.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from experiments.pipeline.presets import lte_study, send_video
+    from experiments.pipeline.probing import probe_link
+    from experiments.pipeline.runner import FailedSequences, run_study
+    from experiments.pipeline.study import Condition, Study
+    from experiments.store.database import Database, Sequence, load_database
+
+__all__ = [
+    "Condition",
+    "Database",
+    "FailedSequences",
+    "Sequence",
+    "Study",
+    "load_database",
+    "lte_study",
+    "probe_link",
+    "run_study",
+    "send_video",
+]
+
+_HOMES = {
+    "pipeline.presets": ("lte_study", "send_video"),
+    "pipeline.probing": ("probe_link",),
+    "pipeline.runner": ("FailedSequences", "run_study"),
+    "pipeline.study": ("Condition", "Study"),
+    "store.database": ("Database", "Sequence", "load_database"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"experiments.{module}"), name)
+    raise AttributeError(f"module 'experiments' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

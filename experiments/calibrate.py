@@ -1,0 +1,37 @@
+"""Regenerate the shipped models.
+
+  nn     simulates the training database (some minutes) and trains the net on it
+  fuzzy  rebuilds the published fuzzy systems
+  proxy  fits the proxy MOS; --data must hold ratings/epfl_polimi.csv
+
+Without --out, the files inside the package are replaced.
+
+Example:
+  python -m experiments.calibrate fuzzy --out results/models
+"""
+
+import os
+from pathlib import Path
+
+from experiments.cli import shell
+
+
+def main() -> None:
+    parser = shell.parser_for("calibrate", __doc__)
+    parser.add_argument("what", choices=["nn", "fuzzy", "proxy"])
+    parser.add_argument("--out", type=Path, metavar="DIR")
+    parser.add_argument("--data", type=Path, default=os.environ.get("VIDQOE_DATA"), metavar="DIR")
+    parser.add_argument("--jobs", type=int, metavar="N")
+    parser.add_argument("--reuse", action="store_true", help="nn: train on the stored database")
+    args = parser.parse_args()
+    if args.what == "proxy" and not args.data:
+        parser.error("proxy needs --data, or the environment variable VIDQOE_DATA")
+
+    from experiments.evidence.shipping import regenerate
+
+    for path in regenerate(args.what, args.out, data=args.data, jobs=args.jobs, reuse=args.reuse):
+        print(f"Wrote {path}")
+
+
+if __name__ == "__main__":
+    shell.run(main)

@@ -1,0 +1,131 @@
+"""Flags that several commands share, and their way into the library's settings."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import shlex
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import codec
+
+_ENCODER_FLAGS: dict[str, tuple[type, str]] = {
+    "size": (str, "WIDTHxHEIGHT, or a name such as cif or 720p"),
+    "fps": (float, "frames a second"),
+    "seconds": (float, "cut or loop the clip to this length"),
+    "bitrate_kbps": (int, "capped bit rate"),
+    "crf": (float, "constant quality, 0 to 51, in place of a bit rate"),
+    "gop": (int, "frames from one IDR to the next (30)"),
+    "b_frames": (int, "B frames in a row (2)"),
+    "slices": (int, "slices a frame (1)"),
+    "preset": (str, "x264's preset (veryfast)"),
+}
+_STUDY_FLAGS = (
+    "playout_ms",
+    "conceal",
+    "payload_bytes",
+    "temporal_layers",
+    "spatial_layers",
+    "quality_layers",
+    "ue",
+    "metrics",
+    "model",
+)
+
+
+def names(text: str) -> list[str]:
+    """Read ``a,b``."""
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+
+
+def add_videos(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--videos",
+        choices=["y4m", "yuv", "mp4", "h264"],
+        help="write each received video to DIR/videos; h264 is the repaired stream",
+    )
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, metavar="N", help="worker processes (all cores)")
+    parser.add_argument("--only", nargs="+", default=[], metavar="ID", help="run just these")
+
+
+def add_link(parser: argparse.ArgumentParser, required: bool = True) -> None:
+    parser.add_argument(
+        "--link",
+        nargs="+",
+        action="append",
+        required=required,
+        metavar="SPEC",
+        help='such as "lte ues=10" or "netem delay 100ms loss 1%%"; several chain in order',
+    )
+
+
+def link_specs(args: argparse.Namespace) -> list[str]:
+    """Return each --link as text, whether it was quoted whole or left to the shell to split."""
+    return [
+        " ".join(shlex.quote(word) if word.startswith("file=") else word for word in words)
+        for words in args.link
+    ]
+
+
+def add_encoder(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("encoder")
+    for name, (kind, text) in _ENCODER_FLAGS.items():
+        metavar = "TEXT" if kind is str else "N"
+        group.add_argument("--" + name.replace("_", "-"), type=kind, metavar=metavar, help=text)
+    group.add_argument(
+        "--b-pyramid", action="store_true", default=None, help="hierarchical B frames"
+    )
+
+
+def encoder(args: argparse.Namespace, base: codec.Encoder) -> codec.Encoder:
+    changes = given(args, *_ENCODER_FLAGS, "b_pyramid")
+    if changes.keys() & {"crf", "bitrate_kbps"}:
+        changes = {"crf": None, "bitrate_kbps": None} | changes
+    return dataclasses.replace(base, **changes)
+
+
+def add_raw(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("raw .yuv input, where its name does not say")
+    group.add_argument("--raw-size", metavar="WxH")
+    group.add_argument("--raw-fps", type=float, metavar="N")
+    group.add_argument("--raw-format", metavar="NAME", help="such as yuv422p10le (yuv420p)")
+
+
+def video(args: argparse.Namespace, path: str) -> codec.Video:
+    import codec
+
+    return codec.open_video(path, **given(args, "raw_size", "raw_fps", "raw_format"))
+
+
+def add_receiver(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--playout-ms", type=float, metavar="N", help="play-out delay (400)")
+    parser.add_argument("--conceal", choices=["copy", "freeze", "decoder"], help="default: copy")
+
+
+def add_study(parser: argparse.ArgumentParser) -> None:
+    add_receiver(parser)
+    parser.add_argument("--payload-bytes", type=int, metavar="N", help="largest RTP payload (1400)")
+    parser.add_argument("--temporal-layers", type=int, metavar="N", help="send only this many")
+    parser.add_argument("--metrics", type=names, metavar="A,B", help="add columns, as in score")
+    parser.add_argument("--model", metavar="FILE", help="score with a model of your own")
+
+
+def study_settings(args: argparse.Namespace) -> dict[str, Any]:
+    return given(args, *_STUDY_FLAGS)
+
+
+def given(args: argparse.Namespace, *keys: str) -> dict[str, Any]:
+    """Return those of these flags that the user set."""
+    return {key: value for key in keys if (value := getattr(args, key, None)) is not None}

@@ -1,0 +1,94 @@
+"""How every command starts, reports and ends."""
+
+from __future__ import annotations
+
+import argparse
+import errno
+import inspect
+import json
+import os
+import shlex
+import sys
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NoReturn
+
+
+def parser_for(name: str, doc: str | None) -> argparse.ArgumentParser:
+    """Return a parser whose description and example come from the command's docstring."""
+    description, _, example = inspect.cleandoc(doc or "").partition("\nExample")
+    return argparse.ArgumentParser(
+        prog=f"python -m experiments.{name}",
+        description=description,
+        epilog=f"Example{example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+
+
+def run(main: Callable[[], object]) -> NoReturn:
+    """Call a command's main. Bad input exits 2 with its cause, and failed sequences exit 1."""
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")  # type: ignore[assignment]
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="replace")
+    try:
+        main()
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except KeyboardInterrupt:
+        say("Interrupted. What was finished is kept, and the same command carries on from there.")
+        sys.exit(130)
+    except (ValueError, OSError) as error:
+        if os.environ.get("VIDQOE_TRACEBACK"):
+            raise
+        say(f"error: {_explained(error)}")
+        sys.exit(2)
+    except RuntimeError as error:
+        if not hasattr(error, "errors"):
+            raise
+        _report_failures(error)
+        sys.exit(1)
+    sys.exit(0)
+
+
+def _explained(error: Exception) -> str:
+    if not isinstance(error, OSError) or not error.strerror:
+        return str(error)
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    remedy = " Free some space and run the same command: what was finished is kept." * full
+    return f"{error.filename or 'Writing failed'}: {error.strerror}.{remedy}"
+
+
+def _report_failures(error: Any) -> None:
+    command = shlex.join(["python", *sys.orig_argv[1:]])
+    if "--only" in sys.argv or "transmit" in sys.argv[0]:
+        say(f"error: {error}\nRepeat it with: {command}")
+        return
+    for sequence_id, reason in list(error.errors.items())[:20]:
+        say(
+            f"error: {sequence_id} failed: {reason}\n  repeat it with: {command} --only {sequence_id}"
+        )
+    say(
+        f"{len(error.errors)} sequence(s) failed. The rest are stored; the same command tries again."
+    )
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def print_figures(figures: Mapping[str, Any], as_json: bool) -> None:
+    """Print one JSON object, or a line for each figure. NaN is null."""
+    plain = json.loads(
+        json.dumps(figures, default=lambda v: v.item()), parse_constant=lambda _: None
+    )
+    if as_json:
+        print(json.dumps(plain))
+        return
+    width = max(map(len, plain))
+    for key, value in plain.items():
+        if isinstance(value, list):
+            value = "; ".join(map(str, value))
+        text = f"{value:.6g}" if isinstance(value, float) else "-" if value is None else value
+        print(f"{key:<{width}}  {text}")

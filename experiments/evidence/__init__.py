@@ -1,0 +1,1 @@
+"""How the shipped models are fitted, and how accuracy and speed are measured."""

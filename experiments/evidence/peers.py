@@ -1,0 +1,53 @@
+"""Other people's tools, set to do our jobs, as oracles and for timing."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+
+import qoe
+from qoe.model import Floats
+
+
+def control_system(
+    system: qoe.Model, spans: Mapping[str, tuple[float, float]], points: int
+) -> Callable[[pd.DataFrame], Floats]:
+    """Return a min-max fuzzy system of Gaussian sets as scikit-fuzzy's control system."""
+    import skfuzzy
+    from skfuzzy import control
+
+    assert isinstance(system, qoe.FuzzySystem)
+    inputs = [control.Antecedent(np.linspace(*spans[name], points), name) for name in system.inputs]
+    output = control.Consequent(np.linspace(*system.universe, points), system.output)
+    all_sets = [*system.input_sets.values(), system.output_sets]
+    for variable, sets in zip([*inputs, output], all_sets, strict=True):
+        for number, each in enumerate(sets, 1):
+            sigma1, mean1, sigma2, mean2 = (each.parameters * 2)[:4]
+            variable[str(number)] = skfuzzy.gauss2mf(
+                variable.universe, mean1, sigma1, mean2, sigma2
+            )
+    rules = [
+        control.Rule(
+            functools.reduce(
+                operator.and_ if rule.connective == "and" else operator.or_,
+                [variable[str(term)] for variable, term in zip(inputs, rule.when, strict=True)],
+            ),
+            output[str(rule.then)] % rule.weight,
+        )
+        for rule in system.rules
+    ]
+    simulation = control.ControlSystemSimulation(control.ControlSystem(rules), cache=False)
+
+    def score(rows: pd.DataFrame) -> Floats:
+        scores = []
+        for row in rows[system.inputs].to_dict("records"):
+            simulation.inputs(row)
+            simulation.compute()
+            scores.append(simulation.output[system.output])
+        return np.array(scores)
+
+    return score

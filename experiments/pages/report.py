@@ -1,0 +1,94 @@
+"""A database's report.html."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from experiments.pages import page
+from experiments.pages import result_figures as figures
+from experiments.store.database import Database, Sequence
+from experiments.store.summary import headline, summarise
+from netsim.lte.geometry import site_positions
+
+_MAX_TABLE_ROWS = 200
+_TILES = {
+    "plr_pct": ("{:.2f} %", "packets lost"),
+    "delay_ms": ("{:.1f} ms", "delay"),
+    "psnr_db": ("{:.1f} dB", "PSNR"),
+    "mos_proxy": ("{:.2f}", "mos_proxy"),
+    "mos_fuzzy": ("{:.2f}", "mos_fuzzy"),
+    "mos_nn": ("{:.2f}", "mos_nn"),
+}
+
+
+def write_report(database: Database) -> None:
+    results, configuration = database.results, database.manifest["configuration"]
+    score = "mos_proxy" if "mos_proxy" in results else "mos_nn"
+    models = [name for name in figures.MODELS if name in results and name != score]
+    means = results.select_dtypes("number").mean().dropna()
+    summary = headline(summarise(database))
+    with page.drawing():
+        drawn = {"causes": figures.loss_causes(results)}
+        if "x_m" in results:
+            drawn["map"] = figures.cell_map(results, _sites(configuration), score)
+        if len(results) > 1:
+            drawn["qos"] = figures.qos_distributions(results)
+            drawn["score"] = figures.score_against_qos(results, score)
+            drawn["models"] = figures.models_compared(results, score, models) if models else None
+        page.write_page(
+            database.folder / "report.html",
+            "report.html",
+            title=configuration["title"],
+            count=len(results),
+            clips=results["clip"].unique(),
+            score=score,
+            tiles=[
+                (form.format(means[k]), label) for k, (form, label) in _TILES.items() if k in means
+            ],
+            summary=summary.head(_MAX_TABLE_ROWS),
+            more_rows=max(0, len(summary) - _MAX_TABLE_ROWS),
+            figures={name: page.figure_uri(figure) for name, figure in drawn.items() if figure},
+            examples=_examples(database) if "mos_proxy" in results else [],
+            manifest=database.manifest,
+            links=results["link"].unique()[:_MAX_TABLE_ROWS],
+        )
+
+
+def _sites(configuration: dict[str, Any]) -> pd.DataFrame:
+    links = (link for condition in configuration["conditions"] for link in condition["links"])
+    cell = next(link for link in links if "site_distance_m" in link)
+    sites = site_positions(cell["sites"], cell["site_distance_m"])
+    return pd.DataFrame({"x_m": sites.real, "y_m": sites.imag})
+
+
+def _examples(database: Database) -> list[dict[str, Any]]:
+    results = database.results
+    watchable = results[results["frames_lost"] < results["frames"]]
+    scores = (results if watchable.empty else watchable)["mos_proxy"]
+    middle = (scores - (scores.min() + scores.max()) / 2).abs().idxmin()
+    chosen = {middle: "Middling", scores.idxmin(): "Bad", scores.idxmax(): "Good"}
+    if len(chosen) == 1:
+        return [_example("Received", database[middle])]
+    return [
+        _example(chosen[row], database[row])
+        for row in scores[list(chosen)].sort_values().index[::-1]
+    ]
+
+
+def _example(label: str, sequence: Sequence) -> dict[str, Any]:
+    frames = sequence.frames
+    # A frame that arrived shows how errors spread; a lost one shows only an older picture.
+    damaged = frames[(frames["ms_ssim_lossfree"] < 1) & (frames["fate"] == "ok")]
+    damage = (frames if damaged.empty else damaged)["ms_ssim_lossfree"]
+    shown = int(damage.idxmin()) if damage.min() < 1 else len(frames) // 2
+    sent, received = sequence.pair(shown)
+    return {
+        "label": label,
+        "row": sequence.row,
+        "frame": shown,
+        "sent": page.picture_uri(sent),
+        "received": page.picture_uri(received),
+        "timeline": page.figure_uri(figures.timeline(frames, shown)),
+    }

@@ -1,0 +1,154 @@
+"""The figures of a database's report."""
+
+from __future__ import annotations
+
+import textwrap
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.pages.page import COLOURS, panels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LABELS = {
+    "delay_ms": "Mean delay (ms)",
+    "jitter_ms": "Jitter (ms)",
+    "plr_pct": "Packets lost (%)",
+    "mlbs": "Mean loss burst (packets)",
+}
+MODELS = ("mos_nn", "mos_fuzzy", "mos_psnr", "mos_model")
+_MOS_LIMITS = (0.9, 5.1)
+_MAX_GROUPS = 8
+
+
+def groups(results: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Split the rows by the first of condition, link and clip that gives a readable legend."""
+    for key in ("condition", "link", "clip"):
+        if key in results and 1 < results[key].nunique() <= _MAX_GROUPS:
+            return [(_short(name), rows) for name, rows in results.groupby(key, sort=False)]
+    return [("all sequences", results)]
+
+
+def _short(name: object) -> str:
+    return "\n".join(textwrap.wrap(str(name), 38, max_lines=3, placeholder="..."))
+
+
+def _log_axis(axis: Any, values: pd.Series, linear_up_to: float) -> None:
+    """Use a log scale, with room for zero, where the values span decades."""
+    if values.max() > 20 * max(values.min(), linear_up_to):
+        axis.set_xscale("symlog", linthresh=linear_up_to, linscale=0.5)
+        axis.xaxis.set_major_formatter("{x:g}")
+        axis.set_xlim(left=0.8 * values.min() - linear_up_to / 5, right=1.3 * values.max())
+
+
+def cell_map(results: pd.DataFrame, sites: pd.DataFrame, score: str) -> Figure:
+    figure, (plan, radio) = panels(1, 2, 10, 4.2)
+    ues = results.dropna(subset=["x_m"])
+    reach = 1.25 * max(ues["distance_m"].max(), 100)
+    centres = sites["x_m"].to_numpy() + 1j * sites["y_m"].to_numpy()
+    spacing = np.abs(centres[1:]).min() if len(centres) > 1 else reach
+    hexagon = spacing / np.sqrt(3) * np.exp(1j * np.pi * (np.arange(7) / 3 + 1 / 6))
+    for centre in centres:
+        plan.plot((centre + hexagon).real, (centre + hexagon).imag, color="#ccc", lw=0.8, zorder=0)
+        for sector in range(3):
+            beam = centre + np.array([0, 0.12 * spacing * np.exp(2j * np.pi * sector / 3)])
+            ours = centre == 0 and sector == 0
+            plan.plot(
+                beam.real, beam.imag, color=COLOURS[3] if ours else "#777", lw=3 if ours else 1.5
+            )
+    style = {"c": ues[score], "vmin": 1, "vmax": 5, "edgecolors": "white", "linewidths": 0.5}
+    plan.scatter(ues["x_m"], ues["y_m"], **style)
+    plan.set(xlim=(-0.6 * reach, 1.4 * reach), ylim=(-0.85 * reach, 0.85 * reach), aspect="equal")
+    plan.set(xlabel="East (m)", ylabel="North (m)", title="UEs of the serving sector (orange)")
+    dots = radio.scatter(ues["distance_m"], ues["sinr_db"], **style)
+    radio.set(
+        xlabel="Distance from the site (m)", ylabel="Wideband SINR (dB)", title="Before fading"
+    )
+    figure.colorbar(dots, label=score)
+    return figure
+
+
+def qos_distributions(results: pd.DataFrame) -> Figure:
+    figure, axes = panels(1, 4, 10, 2.5, sharey=True)
+    for axis, (column, label) in zip(axes, LABELS.items(), strict=True):
+        values = results[column].dropna()
+        if len(values):
+            axis.ecdf(values)
+            _log_axis(axis, values, 1.0)
+        axis.set(xlabel=label, ylim=(0, 1.02))
+    axes[0].set_ylabel("Share of sequences")
+    return figure
+
+
+def score_against_qos(results: pd.DataFrame, score: str) -> Figure:
+    figure, axes = panels(1, 2, 10, 3.5, sharey=True)
+    for axis, column, linear in zip(axes, ("plr_pct", "delay_ms"), (0.1, 1.0), strict=True):
+        for _, rows in groups(results):
+            axis.scatter(rows[column], rows[score], s=22, alpha=0.8, linewidths=0)
+        axis.set(xlabel=LABELS[column], ylim=_MOS_LIMITS)
+        _log_axis(axis, results[column], linear)
+    axes[0].set_ylabel(score)
+    figure.legend(
+        axes[0].collections, [name for name, _ in groups(results)], loc="outside right upper"
+    )
+    return figure
+
+
+def models_compared(results: pd.DataFrame, reference: str, models: list[str]) -> Figure:
+    figure, axes = panels(1, len(models), 10, 3.3, sharey=True)
+    for axis, model, colour in zip(axes, models, COLOURS, strict=False):
+        rmse = np.sqrt(((results[model] - results[reference]) ** 2).mean())
+        axis.plot([1, 5], [1, 5], color="#bbb", lw=1, zorder=0)
+        axis.scatter(
+            results[reference], results[model], s=18, color=colour, alpha=0.7, linewidths=0
+        )
+        axis.set(
+            title=f"{model}: RMSE {rmse:.2f}", xlabel=reference, xlim=_MOS_LIMITS, ylim=_MOS_LIMITS
+        )
+    axes[0].set_ylabel("The model's score")
+    return figure
+
+
+def loss_causes(results: pd.DataFrame) -> Figure | None:
+    shares = {}
+    for name, rows in groups(results):
+        counts: Counter[str] = Counter(late=int(rows["packets_late"].sum()))
+        for text in rows["loss_causes"]:
+            for cause, count in cause_counts(text):
+                counts[cause] += count
+        shares[name] = {cause: 100 * n / rows["packets"].sum() for cause, n in counts.items() if n}
+    table = pd.DataFrame(list(shares.values()), index=list(shares)).fillna(0)
+    if table.empty:
+        return None
+    figure, (axis,) = panels(1, 1, 10, 1.0 + 0.36 * len(table))
+    left = table.cumsum(axis=1) - table
+    bars = [axis.barh(table.index, table[cause], left=left[cause]) for cause in table]
+    axis.set(xlabel="Share of the packets sent (%)")
+    axis.invert_yaxis()
+    figure.legend(bars, list(table), loc="outside right upper")
+    return figure
+
+
+def cause_counts(text: str) -> list[tuple[str, int]]:
+    """Read the ``loss_causes`` column, such as ``lte_expired:12 lte_harq:1``."""
+    return [(cause, int(n)) for cause, _, n in (word.rpartition(":") for word in text.split())]
+
+
+def timeline(frames: pd.DataFrame, shown: int) -> Figure:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(4.2, 2.9))
+    axis = figure.add_axes((0.14, 0.16, 0.83, 0.72))
+    axis.plot(frames["display"], frames["psnr_db"], lw=1)
+    for fate, colour in (("lost", COLOURS[3]), ("late", COLOURS[1]), ("shed", COLOURS[6])):
+        slots = frames["display"][frames["fate"] == fate]
+        if len(slots):
+            axis.vlines(slots, 0, 0.06, colour, transform=axis.get_xaxis_transform(), label=fate)
+    axis.axvline(shown, color="#555", lw=0.8, ls=":", label="pictured")
+    axis.set(xlabel="Frame", ylabel="PSNR (dB)", ylim=(0, 1.05 * max(50, frames["psnr_db"].max())))
+    axis.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
+    return figure

@@ -1,0 +1,1 @@
+"""From a study to rows of results: planning, transmitting, scoring, and the workers."""

@@ -1,0 +1,63 @@
+"""Measure a link with plain traffic, as iperf would."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import netsim
+from experiments.pipeline.scores import rounded
+from experiments.pipeline.study import LinkLike, as_chain, chain_spec
+from netsim.simulation import count_receivers
+
+_UNLIMITED_BPS, _MAX_PACKETS = 100e6, 10_000_000
+
+
+def probe_link(
+    link: LinkLike, *, rate_bps: float | None = None, seconds: float = 10.0, seed: int = 1
+) -> dict[str, Any]:
+    """Offer ``rate_bps`` in 1250-byte packets, or else saturate the link with 1500-byte ones.
+
+    Returns ``throughput_mbps``, ``total_mbps`` (with the other UEs or stations) and the QoS
+    columns. In an LTE cell every UE is offered the traffic; counts are then sums over the UEs,
+    and the other figures are means. A link with no rate limit is offered 100 Mb/s.
+    """
+    chain = as_chain(link)
+    flows = count_receivers(chain)
+    if not 0.001 <= seconds <= 86_400 or seed < 0:
+        raise ValueError(
+            f"Give seconds from 0.001 to 86400 and a seed from 0, not {seconds}, {seed}."
+        )
+    size_bytes = 1500 if rate_bps is None else 1250
+    if rate_bps is None:
+        rate_bps = 1.1 * min(each.peak_bps for each in chain) * min(1, 10 / flows)
+        rate_bps = rate_bps if np.isfinite(rate_bps) else _UNLIMITED_BPS
+    if not 0 < flows * rate_bps * seconds / 8 / size_bytes <= _MAX_PACKETS:
+        raise ValueError("A probe sends up to 10 million packets; lower --seconds or --rate.")
+    traffic = netsim.constant_rate(rate_bps, seconds, size_bytes)
+    gap_s = 8 * size_bytes / rate_bps
+    simulation = netsim.simulate(
+        chain,
+        [traffic.assign(sent_s=traffic["sent_s"] + gap_s * i / flows) for i in range(flows)],
+        seed=seed,
+    )
+
+    def mbps(table: pd.DataFrame, start_s: float) -> float:
+        in_time = table["arrived_s"] < start_s + seconds - 1e-9
+        return float(table["size_bytes"][in_time].sum() * 8 / seconds / 1e6)
+
+    # The clock starts when the fastest packet could arrive, so a fixed delay costs no throughput.
+    rates = [mbps(log, (log["arrived_s"] - log["sent_s"]).min()) for log in simulation.logs]
+    others = "wifi_rivals" in simulation.table_names and mbps(simulation.table("wifi_rivals"), 0)
+    qos = pd.DataFrame(map(netsim.measure_qos, simulation.logs))
+    return rounded(
+        {
+            "link": chain_spec(chain),
+            "offered_mbps": rate_bps / 1e6,
+            "throughput_mbps": np.mean(rates),
+            "total_mbps": sum(rates) + others,
+        }
+        | {key: qos[key].sum() if key.startswith("packets") else qos[key].mean() for key in qos}
+    )

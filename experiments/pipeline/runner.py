@@ -1,0 +1,135 @@
+"""Run a study into a database, doing only what the folder does not hold yet."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+from tqdm import tqdm
+
+from experiments.pipeline.plan import Plan, digest
+from experiments.pipeline.study import Study
+from experiments.pipeline.task import Outcome, Prepare, Transmit
+from experiments.pipeline.workers import LocalWorkers, available_cores
+from experiments.pipeline.workspace import Workspace
+from experiments.store.database import Database, load_database
+from experiments.store.files import write_text
+from experiments.store.summary import summarise
+from experiments.store.tables import to_csv
+from experiments.store.writer import DatabaseWriter
+
+#: Raise this when a correction changes results, so that no database mixes old and new.
+_RESULTS_VERSION = 1
+
+
+class FailedSequences(RuntimeError):
+    """Some sequences failed. The others are stored, and the same call tries these again."""
+
+    def __init__(self, failures: list[Outcome]) -> None:
+        #: Each failed sequence's id, with its error.
+        self.errors = {failure.id: failure.error for failure in failures}
+        super().__init__(
+            f"{len(failures)} sequence(s) failed, the first being {failures[0].id}:\n"
+            + (failures[0].traceback or failures[0].error)
+        )
+
+
+def run_study(
+    study: Study,
+    out: str | os.PathLike[str],
+    *,
+    jobs: int | None = None,
+    only: Collection[str] = (),
+    report: bool = True,
+    progress: bool = False,
+) -> Database:
+    """Run the study on ``jobs`` cores (all, by default), and return its database.
+
+    Sequences that ``out`` already holds are kept, so an interrupted or extended study runs only
+    what is missing. ``only`` limits the work to the sequences with these ids.
+    """
+    if jobs is not None and not 1 <= jobs <= 1024:
+        raise ValueError(f"jobs={jobs} is out of range; give 1 to 1024.")
+    plan = Plan(study)
+    scoring = plan.scoring
+    ids = {(run, flow): run.sequence_id(flow) for run in plan.runs for flow in run.flows}
+    if unknown := set(only) - set(ids.values()):
+        raise ValueError(f"The study has no sequence {min(unknown)}.")
+    writer = DatabaseWriter(
+        Path(out),
+        plan.configuration(),
+        digest(
+            _RESULTS_VERSION, scoring.pictures, scoring.metrics, scoring.model._to_dict(), study.ue
+        ),
+        [run.key for run in plan.runs],
+    )
+    with writer.opened():
+        wanted = set(only or ids.values()) - set(writer.rows)
+        tasks = []
+        for run in plan.runs:
+            flows = tuple(flow for flow in run.flows if ids[run, flow] in wanted)
+            groups = [(flow,) for flow in flows] if scoring.pictures else [flows] * bool(flows)
+            tasks += [Transmit(run, group, scoring) for group in groups]
+        failures = _work(plan, tasks, writer, jobs or available_cores(), progress)
+        rows = [
+            run.settings(flow) | writer.rows[id_]
+            for (run, flow), id_ in ids.items()
+            if id_ in writer.rows
+        ]
+        if rows:
+            complete = len(rows) == len(ids)
+            writer.finish(_as_table(rows), complete=complete)
+            with warnings.catch_warnings(action="ignore"):
+                database = load_database(out)
+            write_text(database.folder / "summary.csv", to_csv(summarise(database)))
+            _warn_about_ranges(plan, database.results)
+            if report:
+                from experiments.pages.report import write_report
+
+                write_report(database)
+    if failures:
+        raise FailedSequences(sorted(failures, key=lambda failure: failure.id))
+    return database
+
+
+def _work(
+    plan: Plan, tasks: list[Transmit], writer: DatabaseWriter, jobs: int, progress: bool
+) -> list[Outcome]:
+    workspace = Workspace((writer.folder / "streams").absolute(), writer.scratch.absolute())
+    needed = {medium.key for task in tasks for medium in task.run.media}
+    total, failures = sum(len(task.flows) for task in tasks), []
+    with (
+        contextlib.closing(LocalWorkers(workspace, max(1, min(jobs, len(tasks))))) as workers,
+        tqdm(total=total, desc="Encoding", unit="seq", disable=not progress or not total) as bar,
+    ):
+        list(workers.run(Prepare(m, plan.scoring.pictures) for m in plan.media if m.key in needed))
+        bar.reset()
+        bar.set_description("Sending")
+        for outcome in workers.run(tasks):
+            if outcome.row is None:
+                failures.append(outcome)
+            else:
+                writer.add(outcome.id, outcome.row, outcome.files)
+            bar.update()
+    return failures
+
+
+def _as_table(rows: list[dict[str, object]]) -> pd.DataFrame:
+    """Return the rows with every column in its place, though some rows lack it."""
+    columns: list[str] = []
+    for keys in dict.fromkeys(tuple(row) for row in rows):
+        for before, key in zip((None, *keys), keys, strict=False):
+            if key not in columns:
+                columns.insert(columns.index(before) + 1 if before else 0, key)
+    return pd.DataFrame(rows, columns=columns, dtype=object)
+
+
+def _warn_about_ranges(plan: Plan, results: pd.DataFrame) -> None:
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        plan.scoring.model.predict(results)
+    for warning in caught:
+        warnings.warn(f"For {plan.scoring.model_column}, {warning.message}", stacklevel=3)

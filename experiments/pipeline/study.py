@@ -1,0 +1,123 @@
+"""A study: the grid of clips, encoders, links, receivers and seeds to run."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import netsim
+from codec import Encoder, Video
+from codec.rebuilding import CONCEALMENTS
+from netsim.simulation import count_receivers
+from qoe import Model
+
+MAX_SEQUENCES = 1_000_000
+
+#: A link's spec, a link, or a chain of either.
+LinkLike = str | netsim.Link | Sequence[str | netsim.Link]
+ClipLike = str | os.PathLike[str] | Video
+
+
+def as_chain(link: LinkLike) -> tuple[netsim.Link, ...]:
+    chain: list[netsim.Link] = []
+    for part in [link] if isinstance(link, str | netsim.Link) else link:
+        chain += [part] if isinstance(part, netsim.Link) else netsim.parse_links(part)
+    if not chain:
+        raise ValueError("A chain needs at least one link, such as ideal.")
+    return tuple(chain)
+
+
+def chain_spec(chain: Sequence[netsim.Link]) -> str:
+    return " | ".join(link.spec for link in chain)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A link with the encoder used over it. ``encoder=None`` sends each file's own H.264.
+
+    ``labels`` become columns of the results, such as ``{"condition": "cell edge"}``.
+    """
+
+    link: LinkLike
+    encoder: Encoder | None = dataclasses.field(default_factory=Encoder)
+    labels: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "link", as_chain(self.link))
+
+    @property
+    def chain(self) -> tuple[netsim.Link, ...]:
+        return as_chain(self.link)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """Every combination of the lists below is a run, and each receiver in it a sequence.
+
+    All UEs of an LTE cell watch the run's clip, starting at even steps within one second; with
+    ``mix_clips`` the clips are dealt to them in turn instead. ``ue`` keeps one UE's sequence.
+    ``pictures=False`` scores the network alone. ``model`` replaces the shipped net behind
+    ``mos_nn``, or adds ``mos_model`` if it is another kind. ``metrics`` adds columns.
+    """
+
+    clips: Sequence[ClipLike]
+    conditions: Sequence[Condition]
+    seeds: Sequence[int] = (1,)
+    playout_ms: Sequence[float] = (400.0,)
+    conceal: Sequence[str] = ("copy",)
+    temporal_layers: Sequence[int | None] = (None,)
+    spatial_layers: int | None = None
+    quality_layers: int | None = None
+    payload_bytes: int = 1400
+    mix_clips: bool = False
+    ue: int | None = None
+    pictures: bool = True
+    metrics: Sequence[str] = ()
+    model: Model | str | os.PathLike[str] | None = None
+    title: str = "Study"
+
+    def __post_init__(self) -> None:
+        for key in ("clips", "conditions", "seeds", "playout_ms", "conceal", "temporal_layers"):
+            values = getattr(self, key)
+            if isinstance(values, str) or not hasattr(values, "__len__"):
+                object.__setattr__(self, key, [values])
+            elif not len(values):
+                raise ValueError(f"{key} is empty; give at least one.")
+        if self.sequence_count > MAX_SEQUENCES:
+            raise ValueError(
+                f"The study has {self.sequence_count:,} sequences, over the limit of "
+                f"{MAX_SEQUENCES:,}. Split it."
+            )
+        _check("seed", self.seeds, 0, 2**53)
+        _check("playout_ms", self.playout_ms, 0.0, 3_600_000.0)
+        _check("payload_bytes", [self.payload_bytes], 16, 65_000)
+        _check("temporal_layers", [n for n in self.temporal_layers if n is not None], 1, 8)
+        for key in ("spatial_layers", "quality_layers"):
+            _check(key, [n for n in [getattr(self, key)] if n is not None], 1, 16)
+        if self.ue is not None:
+            _check("ue", [self.ue], 0, min(count_receivers(c.chain) for c in self.conditions) - 1)
+        for mode in self.conceal:
+            if mode not in CONCEALMENTS:
+                raise ValueError(
+                    f"conceal={mode} is not known; choose from {', '.join(CONCEALMENTS)}."
+                )
+        if self.metrics and not self.pictures:
+            raise ValueError("metrics need pictures; remove them, or set pictures to true.")
+
+    @property
+    def sequence_count(self) -> int:
+        rows = sum(1 if self.ue is not None else count_receivers(c.chain) for c in self.conditions)
+        axes = (self.seeds, self.playout_ms, self.conceal, self.temporal_layers)
+        return rows * (1 if self.mix_clips else len(self.clips)) * math.prod(map(len, axes))
+
+
+def _check(key: str, values: Sequence[Any], low: float, high: float) -> None:
+    whole = isinstance(low, int)
+    for value in values:
+        if isinstance(value, str | bool) or not low <= value <= high or (whole and value % 1):
+            kind = "a whole number" if whole else "a number"
+            raise ValueError(f"{key}={value!r} is out of range; give {kind} from {low} to {high}.")

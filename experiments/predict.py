@@ -1,0 +1,34 @@
+"""Score each row of a table with a model, and print it as CSV with a prediction column.
+
+MODEL is a file, or one of these, which read the columns shown:
+  nn                delay_ms, jitter_ms, plr_pct, mlbs
+  proxy             ms_ssim_lossfree
+  fis1              delay_ms, jitter_ms, plr_pct
+  fis2, fis2-paper  psnr_db, ssim, image_diff
+  fis3              fis_qos, fis_qoe
+
+Example:
+  printf 'delay_ms,jitter_ms,plr_pct,mlbs\\n40,3,1.5,2\\n' > qos.csv
+  python -m experiments.predict nn qos.csv
+"""
+
+from experiments.cli import shell
+
+
+def main() -> None:
+    parser = shell.parser_for("predict", __doc__)
+    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("table", metavar="TABLE", help="CSV, TSV or xlsx")
+    args = parser.parse_args()
+
+    import qoe
+    from experiments.pipeline.predicting import predict_table
+    from experiments.store.tables import to_csv
+
+    model = qoe.load_model(args.model)
+    print(to_csv(predict_table(model, args.table)), end="")
+    shell.say(f"The model: {model.labels}")
+
+
+if __name__ == "__main__":
+    shell.run(main)

@@ -1,0 +1,53 @@
+import pandas as pd
+import pytest
+from support import command, python
+
+import experiments
+
+SMALL = ["--size", "96x64", "--seconds", "2", "--radio", "ues=2", "bandwidth_mhz=1.4"]
+
+
+@pytest.fixture(scope="module")
+def default_sweep(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("default")
+    done = python("-m", "experiments.lte_sweep", cwd=folder)
+    assert done.status == 0, done.err
+    return folder
+
+
+def test_the_default_sweep(default_sweep):
+    database = experiments.load_database(default_sweep / "results" / "lte_sweep")
+    results = database.results
+    assert len(results) == results["id"].nunique() == 70
+    assert (results["frames"] == 300).all()
+    assert pd.cut(results["mos_proxy"], [1, 2, 4, 5]).value_counts().min() >= 10
+    assert results.filter(like="mos_").stack().between(1, 5).all()
+
+    assert [path.name for path in default_sweep.iterdir()] == ["results"]
+    assert {path.name for path in database.folder.iterdir()} == {
+        *("manifest.json", "journal.jsonl", "results.csv", "summary.csv"),
+        *("report.html", "sequences", "streams"),
+    }
+    page = (database.folder / "report.html").read_text()
+    assert (
+        page.count("<img") == 5 + 3 * 3
+        and "http" not in page.replace("base64", "").split("data:")[0]
+    )
+
+    worst = database[int(results["plr_pct"].idxmax())]
+    assert (worst.packets["cause"] != "").sum() == worst.row["packets_lost"] > 0
+
+
+def test_workers_change_nothing_and_the_seed_changes_everything(clip, tmp_path):
+    def run(name, *flags):
+        assert (
+            command("lte_sweep", "--clips", clip, *SMALL, *flags, "--out", tmp_path / name).status
+            == 0
+        )
+        return (tmp_path / name / "results.csv").read_bytes()
+
+    assert run("a", "--jobs", 1) == run("b", "--jobs", 2)
+    run("c", "--jobs", 1, "--seed", 2)
+    a, c = (pd.read_csv(tmp_path / name / "results.csv") for name in "ac")
+    assert not set(a["id"]) & set(c["id"])
+    assert (a["delay_ms"] != c["delay_ms"]).all()

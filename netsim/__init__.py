@@ -2,20 +2,26 @@
 
 from netsim.link import Link, Outlet, Packet
 from netsim.lte.cell import Lte, SchedulerView
+from netsim.netem.qdisc import Netem
 from netsim.qos import measure_qos, measure_qos_by_second
 from netsim.simple import Drop, Ideal
 from netsim.simulation import Simulation, constant_rate, simulate
 from netsim.spec import parse_links
+from netsim.trace import Trace
+from netsim.wifi.network import Wifi
 
 __all__ = [
     "Drop",
     "Ideal",
     "Link",
     "Lte",
+    "Netem",
     "Outlet",
     "Packet",
     "SchedulerView",
     "Simulation",
+    "Trace",
+    "Wifi",
     "constant_rate",
     "measure_qos",
     "measure_qos_by_second",

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+import difflib
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -119,3 +120,10 @@ def check_choice(link: object, **choices: Collection[object]) -> None:
         if value not in allowed:
             listed = ", ".join(map(_as_text, allowed))
             raise ValueError(f"{key}={_as_text(value)} is not known; choose one of {listed}.")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that names the nearest known word, or else all of them."""
+    known = list(known)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f" Did you mean {nearest[0]}?" if nearest else f" Choose from: {', '.join(known)}."

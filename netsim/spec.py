@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
+import re
 import shlex
-from collections.abc import Iterable
+from pathlib import Path
 
-from netsim.link import Link
+from netsim.link import Link, suggest
 from netsim.lte.cell import Lte
+from netsim.netem.qdisc import Netem
 from netsim.simple import Drop, Ideal
+from netsim.trace import Trace
+from netsim.wifi.network import Wifi
 
-_LINKS: dict[str, type[Link]] = {link.name: link for link in (Ideal, Drop, Lte)}
+_LINKS: dict[str, type[Link]] = {link.name: link for link in (Ideal, Drop, Lte, Wifi, Netem, Trace)}
+_TC_PREFIX = re.compile(r"(?<!\S)(sudo\s+)?(\S{0,20}/)?(tc\s+)?qdisc\s[^|]{0,200}?(?=\bnetem\b)")
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True}
 _SWITCHES |= {"false": False, "no": False, "off": False, "0": False}
 
 
-def parse_links(text: str) -> list[Link]:
+def parse_links(text: str, *, folder: Path | None = None) -> list[Link]:
     """Return the chain that the text describes. Each link's name starts a new link.
+
+    A whole ``tc qdisc ... netem ...`` line is a link too. ``folder`` is where trace files are.
 
     >>> [link.spec for link in parse_links("drop frames=0,40-74 | LTE ues=1 speed_kmh=3")]
     ['drop frames=0,40-74', 'lte ues=1']
     """
+    text = _TC_PREFIX.sub("", text)
     lexer = shlex.shlex(text, posix=True)
     lexer.whitespace_split, lexer.escape, lexer.commenters = True, "", ""
     try:
@@ -31,21 +38,25 @@ def parse_links(text: str) -> list[Link]:
     if not words or words[0].lower() not in _LINKS:
         first = words[0] if words else ""
         raise ValueError(f"{first!r} is not a link.{suggest(first, _LINKS)}")
-    starts = [i for i, word in enumerate(words) if word.lower() in _LINKS]
-    return [_parse(words[i:j]) for i, j in zip(starts, [*starts[1:], len(words)], strict=True)]
+    # "drop 1%" is an old name for netem's loss, not our drop link.
+    starts = [
+        i
+        for i, word in enumerate(words)
+        if word.lower() in _LINKS and not (i and "".join(words[i + 1 : i + 2])[:1].isdigit())
+    ]
+    return [
+        _parse(words[i:j], folder) for i, j in zip(starts, [*starts[1:], len(words)], strict=True)
+    ]
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """Return a sentence that names the nearest known word, or else all of them."""
-    known = list(known)
-    nearest = difflib.get_close_matches(word.lower(), known, n=1)
-    return f" Did you mean {nearest[0]}?" if nearest else f" Choose from: {', '.join(known)}."
-
-
-def _parse(words: list[str]) -> Link:
+def _parse(words: list[str], folder: Path | None) -> Link:
     kind = _LINKS[words[0].lower()]
     try:
-        return kind(**parse_settings(kind, words[1:]))
+        if kind is Netem:
+            return Netem(" ".join(words[1:]))
+        return kind(
+            **parse_settings(kind, words[1:]), **({"folder": folder} if kind is Trace else {})
+        )
     except ValueError as error:
         raise ValueError(f"In the link {' '.join(words)!r}: {error}") from None
 

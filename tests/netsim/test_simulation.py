@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netsim
@@ -15,14 +15,25 @@ SPECS = [
     "drop packets=0,3-7",
     "lte ues=2 queue_bytes=9000",
     "lte ues=2 snr_db=-6 retransmissions=1",
+    "wifi standard=a rate_mbps=6 stations=8 attempts=2 queue_packets=9 lifetime_ms=40",
+    "wifi snr_db=15 fading=rayleigh speed_kmh=20 access=video stations=3 rival_kbps=4000",
+    "wifi access=background rival_access=voice stations=4 lifetime_ms=20",
+    "netem delay 20ms 30ms loss 10% corrupt 5% reorder 20% rate 1mbit limit 12",
+    "netem duplicate 30% loss burst 20% 3 at 100ms delay 5ms",
 ]
 bursts = st.lists(st.tuples(st.floats(0, 0.2), st.integers(1, 1500)), min_size=1, max_size=60)
 
 
-@given(st.lists(st.sampled_from(SPECS), min_size=1, max_size=3), bursts, st.integers(0, 99))
-def test_every_packet_ends_once_as_delivered_or_lost_with_a_cause(specs, packets, seed):
+@settings(max_examples=150)
+@given(
+    st.lists(st.sampled_from([*SPECS, "trace file=t queue_packets=5"]), min_size=1, max_size=3),
+    bursts,
+    st.integers(0, 99),
+)
+def test_every_packet_ends_once_as_delivered_or_lost_with_a_cause(tmp_path, specs, packets, seed):
+    (tmp_path / "t").write_text("0\n0\n7\n30\n")
     traffic = pd.DataFrame(sorted(packets), columns=["sent_s", "size_bytes"])
-    links = [Audited(link) for link in parse_links(" ".join(specs))]
+    links = [Audited(link) for link in parse_links(" ".join(specs), folder=tmp_path)]
     run = simulate(links, traffic, seed=seed)
     for link in links:
         assert sorted(link.ended) == sorted(link.taken) or "duplicate" in link.inner.spec

@@ -1,0 +1,1 @@
+"""Linux netem: its words, its loss models and its queue."""

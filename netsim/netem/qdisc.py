@@ -1,0 +1,144 @@
+"""The netem link."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import re
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+import simpy
+
+from netsim.link import Inlet, Link, Outlet, Packet
+from netsim.netem.randomness import Draws, LossProcess, draw_delay_s, real_chance
+from netsim.netem.words import Stage, parse_stages
+
+
+@dataclass(frozen=True)
+class Netem(Link):
+    """Linux's network emulator, set by tc's own words: ``Netem("delay 100ms 10ms loss 1%")``.
+
+    Two additions are ours. ``loss burst 2% 3`` gives that loss rate with that mean burst, and
+    ``at 30s ...`` replaces all the settings at that time. Where Linux does something
+    surprising, so does this link, with a warning.
+    """
+
+    name = "netem"
+
+    words: str = ""
+    _stages: tuple[Stage, ...] = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "words", " ".join(self.words.lower().split()))
+        object.__setattr__(self, "_stages", parse_stages(self.words))
+        surprises = [text for stage in self._stages for text in _surprises(stage)]
+        if re.search(r"[0-9][kmgti]*bps", self.words):
+            surprises.append("bps means bytes a second to tc; write kbit or mbit for bits.")
+        for text in dict.fromkeys(surprises):
+            warnings.warn(f"netem: {text}", stacklevel=1)
+
+    @property
+    def spec(self) -> str:
+        return f"netem {self.words}".strip()
+
+    @property
+    def peak_bps(self) -> float:
+        return max(stage.rate_bps or math.inf for stage in self._stages)
+
+    def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
+        return _Qdisc(self._stages, env, rng, out).put
+
+
+def _surprises(stage: Stage) -> list[str]:
+    chances = {"duplicate": stage.duplicate, "corrupt": stage.corrupt, "reorder": stage.reorder}
+    if stage.loss_model == "random":
+        chances["loss"] = stage.loss
+    found = [
+        f"with a correlation of {100 * correlation:g}%, {option} {100 * chance:g}% really hits about "
+        f"{100 * real_chance(chance, correlation):.2g}% of packets, as in Linux."
+        + " For bursts, use 'loss burst RATE LENGTH' or gemodel."
+        * (option == "loss")
+        for option, (chance, correlation) in chances.items()
+        if chance and correlation
+    ]
+    if stage.jitter_s and not stage.rate_bps:
+        found.append("jitter reorders packets, as in Linux. Add a rate to keep their order.")
+    if stage.jitter_s and stage.delay_correlation:
+        found.append("the correlation of delay has next to no effect, as in Linux.")
+    return found
+
+
+class _Qdisc:
+    """A packet's leaving time is settled as it enters, so the queue needs no process."""
+
+    def __init__(
+        self,
+        stages: tuple[Stage, ...],
+        env: simpy.Environment,
+        rng: np.random.Generator,
+        out: Outlet,
+    ) -> None:
+        self._env, self._out = env, out
+        streams = np.random.default_rng([int(rng.integers(2**62)), stages[0].seed]).spawn(5)
+        self._losses, self._duplicates, self._corruptions, self._jumps, self._delays = map(
+            Draws, streams
+        )
+        self._stage, *self._coming = stages
+        self._loss = LossProcess(self._stage, self._losses)
+        self._leaving_s: list[float] = []  # A heap of the queued packets' times.
+        self._last_s = 0.0
+        self._delayed_in_a_row = 0
+
+    def put(self, packet: Packet, is_duplicate: bool = False) -> None:
+        now_s = self._env.now
+        while self._coming and self._coming[0].start_s <= now_s + 1e-9:
+            self._stage = self._coming.pop(0)
+            self._loss = LossProcess(self._stage, self._losses)
+        while self._leaving_s and self._leaving_s[0] <= now_s:
+            heapq.heappop(self._leaving_s)
+        stage = self._stage
+        duplicated = (
+            bool(stage.duplicate[0])
+            and not is_duplicate
+            and self._duplicates.happens(*stage.duplicate)
+        )
+        copies = 1 + duplicated - self._loss.lost()
+        if not copies:
+            self._out.lose(packet, "netem_loss")
+            return
+        corrupt = stage.corrupt[0] and self._corruptions.happens(*stage.corrupt)
+        if len(self._leaving_s) >= stage.limit:
+            self._out.lose(packet, "netem_limit")
+            return
+        if copies > 1:
+            self.put(packet, is_duplicate=True)
+        leave_s = self._leaving_time_s(packet, now_s)
+        heapq.heappush(self._leaving_s, leave_s)
+        if corrupt:  # It takes its turn on the wire, and then fails the receiver's checksum.
+            self._out.lose(packet, "netem_corrupt")
+        else:
+            self._out.deliver(packet, leave_s - now_s)
+
+    def _leaving_time_s(self, packet: Packet, now_s: float) -> float:
+        stage = self._stage
+        if (
+            stage.gap
+            and self._delayed_in_a_row >= stage.gap - 1
+            and self._jumps.happens(*stage.reorder)
+        ):
+            self._delayed_in_a_row = 0
+            return now_s
+        self._delayed_in_a_row += 1
+        leave_s = now_s + draw_delay_s(stage, self._delays)
+        if stage.rate_bps:
+            overhead, cell, cell_overhead = stage.framing
+            size_bytes = packet.size_bytes + overhead
+            if cell:
+                size_bytes = math.ceil(size_bytes / cell) * (cell + cell_overhead)
+            if self._last_s > now_s:
+                leave_s = max(leave_s, self._last_s)
+            leave_s += 8 * max(size_bytes, 0) / stage.rate_bps
+        self._last_s = max(self._last_s, leave_s)
+        return max(leave_s, now_s)

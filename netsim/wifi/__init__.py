@@ -1,0 +1,1 @@
+"""802.11a, g and n: rates, airtime, channel errors and contention."""

@@ -1,0 +1,105 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from experiments import probe_link
+from experiments.evidence import networks
+from netsim import Wifi, constant_rate, measure_qos, simulate
+from netsim.wifi.element import mean_snr_db
+
+
+@pytest.mark.parametrize(("link", "expected"), networks.WIFI_REFERENCE.items())
+def test_saturation_throughput_is_within_5_percent_of_ns3(link, expected):
+    assert networks.wifi_saturation_mbps(link) == pytest.approx(expected, rel=0.05)
+
+
+def lone_packet(link, size_bytes=1500):
+    run = simulate(link, pd.DataFrame({"sent_s": [0.01], "size_bytes": [size_bytes]}))
+    return run.logs[0].iloc[0], run.table("wifi_attempts")
+
+
+# ns-3's durations of a 1536-byte frame.
+@pytest.mark.parametrize(
+    ("link", "airtime_us"),
+    [
+        (Wifi(standard="a", rate_mbps=6), 2072),
+        (Wifi(standard="g", rate_mbps=36), 364),
+        (Wifi(mcs=0, access="dcf"), 1932),
+        (Wifi(rate_mbps=58.5, access="dcf"), 248),
+    ],
+)
+def test_on_an_idle_medium_a_packet_takes_its_airtime(link, airtime_us):
+    packet, attempts = lone_packet(link)
+    assert attempts["airtime_us"].tolist() == [airtime_us]
+    assert 0 <= 1e6 * (packet["arrived_s"] - 0.01) - airtime_us <= 9.001
+
+
+def test_a_hopeless_frame_is_tried_seven_times():
+    packet, attempts = lone_packet(Wifi(snr_db=-10))
+    assert (packet["cause"], len(attempts)) == ("wifi_retry_limit", 7)
+
+
+@pytest.mark.parametrize(("snr_db", "loss"), [(17.0, 0.9), (17.6, 0.5), (18.4, 0.1)])
+@pytest.mark.parametrize("attempts", [1, 2])
+def test_frame_errors_follow_ns3s_curve(snr_db, loss, attempts):
+    link = Wifi(standard="a", rate_mbps=54, snr_db=snr_db, attempts=attempts)
+    log = simulate(link, constant_rate(6e6, 10, 1500)).logs[0]
+    assert measure_qos(log)["plr_pct"] / 100 == pytest.approx(
+        loss**attempts, abs=4 * 0.5 / np.sqrt(len(log))
+    )
+
+
+def test_rayleigh_fading_loses_the_share_of_time_below_the_threshold():
+    link = Wifi(
+        standard="a", rate_mbps=54, snr_db=27.6, attempts=1, fading="rayleigh", speed_kmh=30
+    )
+    log = simulate(link, constant_rate(6e6, 20, 1500)).logs[0]
+    assert measure_qos(log)["plr_pct"] / 100 == pytest.approx(1 - np.exp(-0.1), abs=0.015)
+
+
+def test_path_loss_is_ns3s_default():
+    assert mean_snr_db(Wifi(distance_m=10)) == pytest.approx(16 - 46.6777 - 30 + 94, abs=0.03)
+
+
+@pytest.mark.parametrize("snr_db", [5, 11, 15, 25])
+def test_adaptation_comes_near_the_best_fixed_rate(snr_db):
+    def mbps(mcs):
+        return probe_link(Wifi(snr_db=snr_db, mcs=mcs), seconds=1)["throughput_mbps"]
+
+    assert mbps(None) > 0.8 * max(map(mbps, range(8)))
+
+
+def test_block_ack_repeats_only_the_failed_frames_and_keeps_order():
+    run = simulate(Wifi(mcs=7, snr_db=19.7), constant_rate(5e7, 1, 1500))
+    attempts, qos = run.table("wifi_attempts"), measure_qos(run.logs[0])
+    assert attempts["frames"].max() <= 28
+    assert attempts["frames"].sum() == pytest.approx(qos["packets"] / 0.9, rel=0.03)
+    assert (qos["packets_lost"], qos["packets_reordered"]) == (0, 0)
+
+
+def test_a_video_txop_carries_the_exchanges_that_fit():
+    # 13 exchanges of 252 + 16 + 28 us and a SIFS fit in 4096 us; then come AIFS and 3.5 slots.
+    expected = 13 * 12_000 / (13 * 312 - 16 + 34 + 3.5 * 9)
+    link = Wifi(standard="a", rate_mbps=54, access="video")
+    assert probe_link(link, seconds=1)["throughput_mbps"] == pytest.approx(expected, rel=0.01)
+
+
+def test_access_categories_rank_as_intended():
+    rates = [
+        probe_link(Wifi(standard="a", rate_mbps=54, stations=5, access=access), seconds=2)[
+            "throughput_mbps"
+        ]
+        for access in ("background", "best_effort", "video")
+    ]
+    assert 4 * rates[0] < 2 * rates[1] < rates[2]
+
+
+def test_the_long_slot_of_802_11g():
+    expected = 12_000 / (50 + 7.5 * 20 + 254 + 10 + 34)
+    link = Wifi(standard="g", rate_mbps=54, long_slot=True)
+    assert probe_link(link, seconds=4)["throughput_mbps"] == pytest.approx(expected, rel=0.01)
+
+
+def test_unsaturated_rivals_get_what_they_offer():
+    figures = probe_link("wifi stations=5 rival_kbps=2000", rate_bps=1e6)
+    assert figures["total_mbps"] == pytest.approx(1 + 4 * 2, rel=0.05)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from experiments.pipeline.probing import probe_link
     from experiments.pipeline.runner import FailedSequences, run_study
     from experiments.pipeline.study import Condition, Study
+    from experiments.pipeline.study_file import load_study
     from experiments.store.database import Database, Sequence, load_database
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Sequence",
     "Study",
     "load_database",
+    "load_study",
     "lte_study",
     "probe_link",
     "run_study",
@@ -31,6 +33,7 @@ _HOMES = {
     "pipeline.probing": ("probe_link",),
     "pipeline.runner": ("FailedSequences", "run_study"),
     "pipeline.study": ("Condition", "Study"),
+    "pipeline.study_file": ("load_study",),
     "store.database": ("Database", "Sequence", "load_database"),
 }
 

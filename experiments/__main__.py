@@ -3,7 +3,16 @@
 import importlib
 import sys
 
-COMMANDS = ("lte_sweep", "transmit", "export", "probe", "predict", "calibrate")
+COMMANDS = (
+    "lte_sweep",
+    "sweep",
+    "transmit",
+    "export",
+    "probe",
+    "netem_study",
+    "predict",
+    "calibrate",
+)
 
 
 def main() -> None:

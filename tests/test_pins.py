@@ -13,7 +13,12 @@ import codec
 import experiments
 
 PINS = Path(__file__).with_name("pins.json")
-LINKS = ["lte", "lte speed_kmh=60 tti_ms=1 scheduler=rr"]
+LINKS = [
+    "lte",
+    "lte speed_kmh=60 tti_ms=1 scheduler=rr",
+    "wifi stations=4 distance_m=30 fading=rayleigh",
+    "netem delay 20ms 5ms loss gemodel 2% 30% rate 2mbit",
+]
 PICTURE_COLUMNS = [
     "psnr_db",
     "ssim",

@@ -11,6 +11,7 @@ import shlex
 import sys
 import warnings
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NoReturn
 
 
@@ -62,7 +63,7 @@ def _explained(error: Exception) -> str:
 
 def _report_failures(error: Any) -> None:
     command = shlex.join(["python", *sys.orig_argv[1:]])
-    if "--only" in sys.argv or "transmit" in sys.argv[0]:
+    if "--only" in sys.argv or "sweep" not in Path(sys.argv[0]).name:
         say(f"error: {error}\nRepeat it with: {command}")
         return
     for sequence_id, reason in list(error.errors.items())[:20]:

@@ -28,12 +28,14 @@ def write_report(database: Database) -> None:
     score = "mos_proxy" if "mos_proxy" in results else "mos_nn"
     models = [name for name in figures.MODELS if name in results and name != score]
     means = results.select_dtypes("number").mean().dropna()
-    summary = headline(summarise(database))
+    means_by_setting = summarise(database)
+    summary = headline(means_by_setting)
     with page.drawing():
         drawn = {"causes": figures.loss_causes(results)}
         if "x_m" in results:
             drawn["map"] = figures.cell_map(results, _sites(configuration), score)
         if len(results) > 1:
+            drawn["means"] = figures.means_over_seeds(means_by_setting, score)
             drawn["qos"] = figures.qos_distributions(results)
             drawn["score"] = figures.score_against_qos(results, score)
             drawn["models"] = figures.models_compared(results, score, models) if models else None

@@ -22,6 +22,14 @@ from experiments.pipeline.study import ClipLike, Study, chain_spec
 from experiments.store.files import sha256
 from netsim.simulation import count_receivers
 
+# A label with the name of one of our own columns is stored as set_<name>.
+_RESERVED = {
+    *("id", "clip", "link", "seed", "ue", "stream", "playout_ms", "conceal", "payload_bytes"),
+    *("delay_ms", "jitter_ms", "plr_pct", "mlbs", "packets", "frames", "temporal_layers"),
+    *("x_m", "y_m", "distance_m", "sinr_db", "psnr_db", "ssim", "mos", "seeds"),
+    *vars(codec.Encoder()),
+}
+
 
 def digest(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:14]
@@ -86,7 +94,7 @@ class Run:
         encoder = dataclasses.asdict(medium.encoder) if medium.encoder else {}
         return {
             "id": self.sequence_id(flow),
-            **self.labels,
+            **{"set_" * (key in _RESERVED) + key: value for key, value in self.labels.items()},
             "clip": medium.name,
             "link": chain_spec(self.chain),
             "seed": self.seed,
@@ -218,7 +226,7 @@ def _settings(link: netsim.Link) -> dict[str, Any]:
 def _identity(link: netsim.Link) -> list[str]:
     """Return a link's spec, with the code of a user's own link or scheduler."""
     own = [] if type(link).__module__.startswith("netsim.") else [link.attach]
-    parts = [link.spec]
+    parts = [link.spec, getattr(link, "_digest", "")]
     for function in own + [value for value in vars(link).values() if callable(value)]:
         code = getattr(function, "__code__", None) or type(function).__call__
         try:

@@ -50,7 +50,10 @@ def probe_link(
 
     # The clock starts when the fastest packet could arrive, so a fixed delay costs no throughput.
     rates = [mbps(log, (log["arrived_s"] - log["sent_s"]).min()) for log in simulation.logs]
-    others = "wifi_rivals" in simulation.table_names and mbps(simulation.table("wifi_rivals"), 0)
+    others = 0.0
+    if "wifi_attempts" in simulation.table_names:
+        rivals = simulation.table("wifi_attempts").query("station > 0 and time_s < @seconds")
+        others = rivals["delivered_bytes"].sum() * 8 / seconds / 1e6
     qos = pd.DataFrame(map(netsim.measure_qos, simulation.logs))
     return rounded(
         {

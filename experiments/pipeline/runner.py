@@ -75,6 +75,10 @@ def run_study(
             groups = [(flow,) for flow in flows] if scoring.pictures else [flows] * bool(flows)
             tasks += [Transmit(run, group, scoring) for group in groups]
         failures = _work(plan, tasks, writer, jobs or available_cores(), progress)
+        if not writer.rows and all(each.error.startswith("ValueError: ") for each in failures):
+            raise ValueError(
+                failures[0].error.removeprefix("ValueError: ")
+            )  # A setting is at fault.
         rows = [
             run.settings(flow) | writer.rows[id_]
             for (run, flow), id_ in ids.items()

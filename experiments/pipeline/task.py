@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import traceback
 from dataclasses import dataclass
 from typing import Any
@@ -65,6 +66,8 @@ class Transmit:
             try:
                 outcomes.append(self._sequence(workspace, flow))
             except Exception as error:
+                if getattr(error, "errno", None) == errno.ENOSPC:
+                    raise
                 reason = f"{type(error).__name__}: {error}"
                 sequence_id = self.run.sequence_id(flow)
                 outcomes.append(

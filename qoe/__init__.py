@@ -3,29 +3,39 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from qoe.agreement import agreement
 from qoe.fuzzy.system import FuzzySystem
 from qoe.loading import load_model
 from qoe.metrics.fidelity import image_diff, ms_ssim, psnr, psnr_to_mos, ssim, worst_quadrant
+from qoe.metrics.speed import speed_qa
+from qoe.moavi.artefacts import add_artefact
+from qoe.moavi.thresholds import best_threshold
 from qoe.model import Model
 
 if TYPE_CHECKING:
+    from qoe.fuzzy.training import FuzzyRegressor
     from qoe.net.training import NetRegressor
 
 __all__ = [
+    "FuzzyRegressor",
     "FuzzySystem",
     "Model",
     "NetRegressor",
+    "add_artefact",
+    "agreement",
+    "best_threshold",
     "image_diff",
     "load_model",
     "ms_ssim",
     "psnr",
     "psnr_to_mos",
+    "speed_qa",
     "ssim",
     "worst_quadrant",
 ]
 
 # The trainers bring in scikit-learn, which takes seconds.
-_LATE = {"NetRegressor": "qoe.net.training"}
+_LATE = {"FuzzyRegressor": "qoe.fuzzy.training", "NetRegressor": "qoe.net.training"}
 
 
 def __getattr__(name: str) -> object:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -38,3 +39,10 @@ class QualityRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             "labels": f"{len(scores)} values of {target}",
         }
         return x, scores, shared
+
+
+def log_shift(column: Floats) -> float | None:
+    """Loss and delay spread over decades, so a long-tailed input is taken as log(x + shift)."""
+    if column.min() < 0 or np.ptp(column) == 0 or not stats.skew(column) > 1:
+        return None
+    return float(np.percentile(column[column > 0], 10))

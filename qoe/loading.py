@@ -9,19 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
+from qoe.fuzzy.matlab import read_fis
 from qoe.fuzzy.system import FuzzySystem
 from qoe.model import FORMAT_VERSION, Model
 from qoe.net.model import NeuralNet
 from qoe.proxy import ProxyMos
 
 SHIPPED_FOLDER = Path(__file__).parent / "shipped"
-SHIPPED = ("nn", "proxy", "fis1", "fis2", "fis3", "fis2-paper")
+SHIPPED = ("nn", "proxy", "flame", "fis1", "fis2", "fis3", "fis2-paper")
 _KINDS: dict[str, type[Model]] = {kind.kind: kind for kind in (FuzzySystem, NeuralNet, ProxyMos)}
 _MAX_BYTES = 50 * 2**20
 
 
 def load_model(model: str | os.PathLike[str]) -> Model:
-    """Return a shipped model by its name, or the model in a file.
+    """Return a shipped model by its name, or the model in a JSON or MATLAB ``.fis`` file.
 
     >>> load_model("fis1").inputs
     ['delay_ms', 'jitter_ms', 'plr_pct']
@@ -35,7 +36,7 @@ def load_model(model: str | os.PathLike[str]) -> Model:
         )
     if path.stat().st_size > _MAX_BYTES:
         raise ValueError(f"{path} is over 50 MB, so it is not a model.")
-    return _read_json(path)
+    return read_fis(path) if path.suffix.lower() == ".fis" else _read_json(path)
 
 
 @functools.cache

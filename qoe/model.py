@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 FORMAT_VERSION = 1
 
 Floats = NDArray[np.float64]
-Table = pd.DataFrame | Mapping[str, ArrayLike]
+Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,13 +51,19 @@ class Model(ABC):
         return np.where(silent, self._worst(), self._evaluate(x).clip(*self.scale))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON. The file appears whole or not at all."""
+        """Write the model as JSON, or a fuzzy system as ``.fis``. It appears whole or not at all."""
+        text = self._as_text(Path(path))
         partial = Path(f"{path}.partial")
         try:
-            partial.write_text(json.dumps(self._to_dict(), indent=1, allow_nan=False) + "\n")
+            partial.write_text(text, encoding="utf-8")
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
+
+    def _as_text(self, path: Path) -> str:
+        if path.suffix.lower() == ".fis":
+            raise ValueError(f"Only a fuzzy system can be saved as .fis; name {path} .json.")
+        return json.dumps(self._to_dict(), indent=1, allow_nan=False) + "\n"
 
     def _to_dict(self) -> dict[str, Any]:
         shared = {key: getattr(self, key) for key in ("labels", "conditions", "scale", "ranges")}
@@ -70,7 +76,7 @@ class Model(ABC):
                 f"The model needs the column {absent[0]}; its inputs are {', '.join(self.inputs)}, "
                 f"and the table has {', '.join(map(str, list(table)[:30]))}."
             )
-        columns = [np.atleast_1d(np.asarray(table[name], float)) for name in self.inputs]
+        columns = [np.atleast_1d(np.asarray(table[name], np.float64)) for name in self.inputs]
         x = np.column_stack(np.broadcast_arrays(*columns))
         missing = np.isnan(x)
         silent = missing.any(axis=1)

@@ -55,7 +55,7 @@ class FuzzySet:
         values = list(self.parameters[::-1] if self.shape == "sigmf" else self.parameters)
         arguments = [values] if self.shape in ("trimf", "trapmf") else values
         with np.errstate(all="ignore"):
-            return np.nan_to_num(getattr(skfuzzy, self.shape)(x, *arguments), nan=1.0)
+            return np.asarray(np.nan_to_num(getattr(skfuzzy, self.shape)(x, *arguments), nan=1.0))
 
 
 @dataclass(frozen=True)
@@ -78,3 +78,10 @@ def gauss2(name: str, sigma1: float, mean1: float, sigma2: float, mean2: float) 
 
 def gauss(name: str, sigma: float, mean: float) -> FuzzySet:
     return FuzzySet(name, "gaussmf", (float(f"{sigma:.6g}"), float(f"{mean:.6g}")))
+
+
+def rules_for_level(when: tuple[int, ...], level: float) -> list[Rule]:
+    """Return rules that share a case between the two output sets around ``level``, counted from 0."""
+    lower, share = math.floor(level), round(level % 1, 4)
+    pairs = ((lower + 1, round(1 - share, 4)), (lower + 2, share))
+    return [Rule(when, then, weight) for then, weight in pairs if weight]

@@ -6,13 +6,17 @@ import dataclasses
 import functools
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from qoe.fuzzy.sets import FuzzySet, Rule
 from qoe.model import Floats, Model, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _GRID_POINTS, _CHUNK_ROWS = 201, 512
 _OPERATORS: dict[str, Any] = {
@@ -95,6 +99,23 @@ class FuzzySystem(Model):
             }
         )
 
+    def plot_sets(self) -> Figure:
+        """Draw the sets of every input and of the output."""
+        from qoe.fuzzy import plots
+
+        return plots.plot_sets(self)
+
+    def plot_surface(self, x: str | None = None, y: str | None = None, **held: float) -> Figure:
+        """Draw the score over two inputs. The others are ``held``, by default at their middle set."""
+        from qoe.fuzzy import plots
+
+        return plots.plot_surface(self, x, y, held)
+
+    def _as_text(self, path: Path) -> str:
+        from qoe.fuzzy.matlab import to_fis
+
+        return to_fis(self, path.stem) if path.suffix.lower() == ".fis" else super()._as_text(path)
+
     def _in_words(self, rule: Rule) -> str:
         def clause(name: str, sets: tuple[FuzzySet, ...], term: int) -> str:
             return f"{name} is {'not ' * (term < 0)}{sets[abs(term) - 1].name}"
@@ -166,7 +187,7 @@ class FuzzySystem(Model):
     @classmethod
     def _from_parameters(cls, parameters: dict[str, Any], **shared: Any) -> FuzzySystem:
         def sets(items: list[dict[str, Any]]) -> tuple[FuzzySet, ...]:
-            return tuple(FuzzySet(**s | {"parameters": tuple(s["parameters"])}) for s in items)
+            return tuple(FuzzySet(s["name"], s["shape"], tuple(s["parameters"])) for s in items)
 
         rebuilt: dict[str, Any] = {
             "input_sets": {name: sets(items) for name, items in parameters["input_sets"].items()},

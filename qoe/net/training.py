@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import optimize
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPRegressor
 
-from qoe.estimator import QualityRegressor
+from qoe.estimator import QualityRegressor, log_shift
 from qoe.model import Floats
 from qoe.net import swarm
 from qoe.net.model import NeuralNet, compress
@@ -59,13 +59,15 @@ class NetRegressor(QualityRegressor):
         for key in ("hidden", "particles", "iterations"):
             if not 1 <= getattr(self, key) <= 10_000:
                 raise ValueError(f"{key}={getattr(self, key)} is out of range; give 1 to 10000.")
+        if not self.threshold >= 0 or (self.random_state or 0) < 0:
+            raise ValueError("The threshold and the seed must be 0 or more.")
         x, scores, shared = self._begin(X, y)
         names = list(shared["ranges"])
         if unknown := set(self.decreasing) - set(names):
             raise ValueError(f"decreasing names {min(unknown)}, which is not among {names}.")
         rng = np.random.default_rng(self.random_state)
-        log_shift = [_log_shift(column) for column in x.T]
-        z = compress(x, log_shift)
+        shifts = [log_shift(column) for column in x.T]
+        z = compress(x, shifts)
         centre, spread = z.mean(axis=0), np.where(np.ptp(z, axis=0) > 0, z.std(axis=0), 1.0)
         problem = _Problem((z - centre) / spread, scores, self.hidden)
 
@@ -83,7 +85,7 @@ class NetRegressor(QualityRegressor):
         hidden_weights, hidden_bias, output_weights, output_bias = problem.unpack(weights[None])
         self.model_ = NeuralNet(
             **shared,
-            log_shift=log_shift,
+            log_shift=shifts,
             centre=centre.tolist(),
             spread=spread.tolist(),
             hidden_weights=hidden_weights[0].tolist(),
@@ -92,13 +94,6 @@ class NetRegressor(QualityRegressor):
             output_bias=float(output_bias[0] * problem.deviation + problem.mean),
         )
         return self
-
-
-def _log_shift(column: Floats) -> float | None:
-    """Loss and delay spread over decades, so a long-tailed input is taken on a log scale."""
-    if column.min() < 0 or np.ptp(column) == 0 or not stats.skew(column) > 1:
-        return None
-    return float(np.percentile(column[column > 0], 10))
 
 
 class _Problem:
@@ -135,8 +130,8 @@ class _Problem:
         )
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             net.fit(self._z, self._target)
-        parts = [net.coefs_[0], net.intercepts_[0], net.coefs_[1], net.intercepts_[1]]
-        return np.concatenate([part.ravel() for part in parts], dtype=float)
+        parts: list[Floats] = [net.coefs_[0], net.intercepts_[0], net.coefs_[1], net.intercepts_[1]]
+        return np.concatenate([part.ravel() for part in parts])
 
     def constrain(self, weights: Floats, decreasing: list[int]) -> Floats:
         """Train on, with every unit raising the score and these inputs lowering every unit."""

@@ -1,13 +1,9 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 import qoe
-from experiments.evidence.peers import control_system
+from experiments.evidence.peers import SPANS, control_system, random_inputs
 from qoe.fuzzy import salama
-
-SPANS = {"delay_ms": (0, 600), "jitter_ms": (0, 30), "plr_pct": (0, 4), "psnr_db": (15, 45)}
-SPANS |= {"ssim": (0.8, 1), "image_diff": (0, 1), "fis_qos": (0, 1), "fis_qoe": (0, 1)}
 
 
 def grid(model, points):
@@ -21,9 +17,9 @@ def grid(model, points):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("name", ["fis1", "fis2-paper", "fis3"])
 def test_the_engine_matches_scikit_fuzzys_control_system(name):
-    model, rng = qoe.load_model(name), np.random.default_rng(2)
-    rows = pd.DataFrame({key: rng.uniform(*SPANS[key], 60) for key in model.inputs})
-    expected = control_system(model, SPANS, points=2001)(rows).clip(*model.scale)
+    model = qoe.load_model(name)
+    rows = random_inputs(model, 60)
+    expected = control_system(model, points=2001)(rows).clip(*model.scale)
     assert model.predict(rows) == pytest.approx(expected, abs=1e-3 * np.ptp(model.scale))
 
 

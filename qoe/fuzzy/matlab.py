@@ -1,0 +1,146 @@
+"""MATLAB's ``.fis`` files, for Mamdani systems with one output and centroid defuzzification."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+from qoe.fuzzy.sets import FuzzySet, Rule
+from qoe.fuzzy.system import FuzzySystem
+
+_METHODS = {
+    "AndMethod": "and_method",
+    "OrMethod": "or_method",
+    "ImpMethod": "implication",
+    "AggMethod": "aggregation",
+}
+_SET = re.compile(r"'(.{0,200})'\s*:\s*'(\w+)'\s*,\s*\[([^\]]*)\]")
+_RULE = re.compile(r"([^,]+),([^(]+)\(([^)]+)\)\s*:\s*([12])")
+_MAX_BYTES = 2**21
+
+_Section = dict[str, str]
+
+
+def to_fis(system: FuzzySystem, name: str) -> str:
+    """Return the file's text. The format has no place for the labels, or for a narrower scale."""
+    lines = ["[System]", f"Name={_quoted(name)}", "Type='mamdani'", "Version=2.0"]
+    lines += [f"NumInputs={len(system.inputs)}", "NumOutputs=1", f"NumRules={len(system.rules)}"]
+    lines += [f"{key}='{getattr(system, field)}'" for key, field in _METHODS.items()]
+    lines.append("DefuzzMethod='centroid'")
+    variables = [
+        (f"Input{number}", each, system.ranges[each], system.input_sets[each])
+        for number, each in enumerate(system.inputs, 1)
+    ]
+    for section, each, span, sets in [
+        *variables,
+        ("Output1", system.output, system.universe, system.output_sets),
+    ]:
+        lines += [
+            "",
+            f"[{section}]",
+            f"Name={_quoted(each)}",
+            f"Range={_row(span)}",
+            f"NumMFs={len(sets)}",
+        ]
+        lines += [
+            f"MF{n}={_quoted(s.name)}:'{s.shape}',{_row(s.parameters)}"
+            for n, s in enumerate(sets, 1)
+        ]
+    lines += ["", "[Rules]"]
+    for rule in system.rules:
+        connective = 2 if rule.connective == "or" else 1
+        lines.append(
+            f"{' '.join(map(str, rule.when))}, {rule.then} ({rule.weight:g}) : {connective}"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _quoted(name: str) -> str:
+    return "'" + re.sub(r"['\s]", "_", name) + "'"
+
+
+def _row(values: tuple[float, ...]) -> str:
+    return "[" + " ".join(f"{value:.15g}" for value in values) + "]"
+
+
+def read_fis(path: Path) -> FuzzySystem:
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"{path} is over 2 MB, the limit for a .fis file.")
+    data = path.read_bytes()
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = data.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    try:
+        return _system(*_sections(text), path.name)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"{path} is not a .fis file that can be used: {error}.") from None
+    except KeyError as error:
+        raise ValueError(f"{path} is truncated or not a .fis file: it lacks {error}.") from None
+
+
+def _sections(text: str) -> tuple[dict[str, _Section], list[Rule]]:
+    sections: dict[str, _Section] = {}
+    rules, current = [], ""
+    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
+        if not line or line[0] in "%#":
+            continue
+        if line[0] == "[" and line[-1] == "]":
+            current = line[1:-1].strip().lower()
+            sections[current] = {}
+        elif current == "rules" and (rule := _RULE.fullmatch(line)):
+            terms = _numbers(f"{rule[1]} {rule[2]}")
+            if len(_numbers(rule[2])) != 1 or any(term % 1 for term in terms):
+                raise ValueError(f"line {number} must have one output and no hedges")
+            *when, then = map(int, terms)
+            rules.append(Rule(tuple(when), then, float(rule[3]), "and" if rule[4] == "1" else "or"))
+        elif current not in ("", "rules") and "=" in line:
+            key, _, value = line.partition("=")
+            sections[current][key.strip().lower()] = value.strip()
+        else:
+            raise ValueError(f"line {number} is {line[:40]!r}")
+    return sections, rules
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.strip("[] ").replace(",", " ").split()))
+
+
+def _variable(section: _Section) -> tuple[str, tuple[float, float], tuple[FuzzySet, ...]]:
+    sets, span = [], _numbers(section["range"])
+    for number in range(1, int(section["nummfs"]) + 1):
+        match = _SET.fullmatch(section[f"mf{number}"])
+        if not match:
+            raise ValueError(f"MF{number} of {section['name']} cannot be read")
+        sets.append(FuzzySet(match[1], match[2].lower(), _numbers(match[3])))
+    if len(span) != 2 or not all(abs(end) < 1e100 for end in span):
+        raise ValueError(f"the Range of {section['name']} must be two finite numbers")
+    return section["name"].strip("'"), (span[0], span[1]), tuple(sets)
+
+
+def _system(sections: dict[str, _Section], rules: list[Rule], name: str) -> FuzzySystem:
+    head = {key: value.strip("'").lower() for key, value in sections["system"].items()}
+    for key, only in (("type", "mamdani"), ("numoutputs", "1"), ("defuzzmethod", "centroid")):
+        if head[key] != only:
+            raise ValueError(f"its {key} is {head[key]}, and only {only} is supported")
+    inputs = [_variable(sections[f"input{n}"]) for n in range(1, int(head["numinputs"]) + 1)]
+    output, universe, output_sets = _variable(sections["output1"])
+    if len(rules) != int(head["numrules"]):
+        raise ValueError(f"it announces {head['numrules']} rules and holds {len(rules)}")
+    and_method, or_method, implication, aggregation = (head[key.lower()] for key in _METHODS)
+    return FuzzySystem(
+        ranges={each: span for each, span, _ in inputs},
+        scale=universe,
+        labels=f"Read from {name}, which does not say what it was fitted to.",
+        input_sets={each: sets for each, _, sets in inputs},
+        output=output,
+        output_sets=output_sets,
+        universe=universe,
+        rules=tuple(rule for rule in rules if rule.then),
+        and_method=and_method,
+        or_method=or_method,
+        implication=implication,
+        aggregation=aggregation,
+    )

@@ -1,0 +1,101 @@
+"""SpEED-QA (Bampis, Gupta, Soundararajan and Bovik 2017): 0 is identical, and higher is worse."""
+
+from __future__ import annotations
+
+import math
+import warnings
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from qoe.metrics.fidelity import Luma, as_pair
+from qoe.model import Floats
+
+_NEURAL_NOISE = 0.1
+_SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
+_IMAGE_BLOCK, _VIDEO_BLOCK = 3, 5
+# MATLAB's antialiased bicubic kernel at one half.
+_HALVING = np.array([-3, -9, 29, 111, 111, 29, -9, -3]) / 256
+
+
+def speed_qa(reference: ArrayLike, test: ArrayLike, *, multiscale: bool = False) -> float:
+    """Return the image form at a quarter of the size, or over five scales.
+
+    A picture too small for a scale is halved fewer times, with a warning.
+    """
+    x, y = (plane.astype(float) for plane in as_pair(reference, test))
+    halvings = usable_halvings(x.shape, _IMAGE_BLOCK, 4 if multiscale else 2)
+    total = 0.0
+    for scale in range(halvings + 1):
+        if multiscale or scale == halvings:
+            (s_x, h_x), (s_y, h_y) = _entropies(x, _IMAGE_BLOCK), _entropies(y, _IMAGE_BLOCK)
+            difference = float(np.abs(h_x * np.log2(1 + s_x) - h_y * np.log2(1 + s_y)).mean())
+            total += difference * (_SCALE_WEIGHTS[scale] / 5 if multiscale else 1)
+        x, y = _halve(x), _halve(y)
+    return total
+
+
+def usable_halvings(shape: tuple[int, ...], block: int, wanted: int) -> int:
+    """Return how often the picture can be halved and keep four patches for each dimension of C."""
+    for halvings in range(wanted, -1, -1):
+        sides = [math.ceil(side / 2**halvings) // block * block - block + 1 for side in shape]
+        if min(sides) > 0 and math.prod(sides) >= 4 * block**2:
+            break
+    if halvings < wanted:
+        warnings.warn(
+            f"SpEED-QA halves pictures of {shape[1]}x{shape[0]} {halvings} times in place of {wanted}, "
+            "so its value compares only with others of that size.",
+            stacklevel=1,
+        )
+    return halvings
+
+
+def shrink_for_video(luma: Luma, halvings: int | None = None) -> Floats:
+    plane = luma.astype(float)
+    for _ in range(usable_halvings(luma.shape, _VIDEO_BLOCK, 4) if halvings is None else halvings):
+        plane = _halve(plane)
+    return plane
+
+
+def video_terms(
+    now: tuple[Floats, Floats], following: tuple[Floats, Floats]
+) -> tuple[float, float]:
+    """Return the spatial and temporal terms of a shrunk (reference, test) pair, given the next."""
+    spatial, temporal = [], []
+    for plane, next_plane in zip(now, following, strict=True):
+        (s, h), (s_t, h_t) = (
+            _entropies(plane, _VIDEO_BLOCK),
+            _entropies(next_plane - plane, _VIDEO_BLOCK),
+        )
+        spatial.append(h * np.log2(1 + s))
+        temporal.append(h_t * np.log2(1 + s) * np.log2(1 + s_t))
+    return float(np.abs(spatial[0] - spatial[1]).mean()), float(
+        np.abs(temporal[0] - temporal[1]).mean()
+    )
+
+
+def _halve(plane: Floats) -> Floats:
+    for _ in range(2):
+        rows = math.ceil(len(plane) / 2)
+        padded = np.pad(plane, [(3, 4), (0, 0)], "symmetric")
+        plane = np.einsum(
+            "rck,k->cr", sliding_window_view(padded, 8, axis=0)[: 2 * rows : 2], _HALVING
+        )
+    return plane
+
+
+def _entropies(plane: Floats, block: int) -> tuple[Floats, Floats]:
+    """Return each block's variance multiplier and entropy under a Gaussian scale mixture."""
+    from scipy.ndimage import gaussian_filter
+
+    plane = plane - gaussian_filter(plane, 7 / 6, mode="nearest", radius=3)
+    plane = plane[: len(plane) // block * block, : plane.shape[1] // block * block]
+    windows = sliding_window_view(plane, (block, block))
+    values, vectors = np.linalg.eigh(np.cov(windows.reshape(-1, block**2).T, bias=True))
+    positive = values > 1e-12 * max(values.max(), 1.0)  # A flat or frozen picture has none.
+    blocks = windows[::block, ::block].reshape(-1, block**2)
+    s = ((blocks @ vectors[:, positive]) ** 2 / values[positive]).sum(axis=1) / block**2
+    # The authors' code mixes the two logarithms in this way.
+    h = np.log2(np.outer(s, values[positive]) + _NEURAL_NOISE) + math.log(2 * math.pi * math.e)
+    return s, h.sum(axis=1)

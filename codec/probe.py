@@ -30,23 +30,15 @@ def check_file(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def opened(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
-    """Yield the file's container and its first video stream."""
+def container(path: Path) -> Iterator[InputContainer]:
     import av
 
     check_file(path)
     try:
         with av.open(
             file_url(path), options={"protocol_whitelist": "file"}, metadata_errors="replace"
-        ) as container:
-            cover = av.stream.Disposition.attached_pic
-            videos = [each for each in container.streams.video if not each.disposition & cover]
-            if not videos or _NOT_VIDEO.fullmatch(container.format.name):
-                raise ValueError(
-                    f"{path} holds no video: it reads as {container.format.long_name}. "
-                    "Give a video file."
-                )
-            yield container, videos[0]
+        ) as opened:
+            yield opened
     except av.FFmpegError as error:
         raise ValueError(
             f"{path} is not a video that FFmpeg can read ({error.strerror}): "
@@ -54,11 +46,33 @@ def opened(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
         ) from None
 
 
+def video_tracks(opened: InputContainer) -> list[VideoStream]:
+    """Return the tracks of moving pictures, which leaves out cover art."""
+    import av
+
+    if _NOT_VIDEO.fullmatch(opened.format.name):
+        return []
+    return [
+        s for s in opened.streams.video if not s.disposition & av.stream.Disposition.attached_pic
+    ]
+
+
+@contextlib.contextmanager
+def opened_video(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
+    """Yield the file's container and its first video track."""
+    with container(path) as opened:
+        if not video_tracks(opened):
+            raise ValueError(
+                f"{path} holds no video: it reads as {opened.format.long_name}. Give a video file."
+            )
+        yield opened, video_tracks(opened)[0]
+
+
 def probe(path: Path) -> tuple[VideoFormat, str, int]:
     """Return the upright 8-bit format, the demuxer's name and the number of coded pictures."""
     import av
 
-    with opened(path) as (container, stream):
+    with opened_video(path) as (container, stream):
         first, count, end_s, last = None, 0, 0.0, None
         for packet in container.demux():
             if packet.pts is not None and packet.time_base:

@@ -7,6 +7,8 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from experiments.measuring.monitoring import monitor_video
+    from experiments.measuring.scoring import score_video
     from experiments.pipeline.presets import lte_study, send_video
     from experiments.pipeline.probing import probe_link
     from experiments.pipeline.runner import FailedSequences, run_study
@@ -23,12 +25,16 @@ __all__ = [
     "load_database",
     "load_study",
     "lte_study",
+    "monitor_video",
     "probe_link",
     "run_study",
+    "score_video",
     "send_video",
 ]
 
 _HOMES = {
+    "measuring.monitoring": ("monitor_video",),
+    "measuring.scoring": ("score_video",),
     "pipeline.presets": ("lte_study", "send_video"),
     "pipeline.probing": ("probe_link",),
     "pipeline.runner": ("FailedSequences", "run_study"),

@@ -10,7 +10,12 @@ COMMANDS = (
     "export",
     "probe",
     "netem_study",
+    "score",
+    "monitor",
     "predict",
+    "train",
+    "fuzzy",
+    "validate",
     "calibrate",
 )
 

@@ -1,8 +1,9 @@
 """Regenerate the shipped models.
 
-  nn     simulates the training database (some minutes) and trains the net on it
-  fuzzy  rebuilds the published fuzzy systems
-  proxy  fits the proxy MOS; --data must hold ratings/epfl_polimi.csv
+  nn       simulates the training database (some minutes) and trains the net on it
+  fuzzy    rebuilds the published fuzzy systems
+  monitor  sets the default alarm thresholds from graded artefacts
+  proxy    fits the proxy MOS; --data must hold ratings/epfl_polimi.csv
 
 Without --out, the files inside the package are replaced.
 
@@ -18,7 +19,7 @@ from experiments.cli import shell
 
 def main() -> None:
     parser = shell.parser_for("calibrate", __doc__)
-    parser.add_argument("what", choices=["nn", "fuzzy", "proxy"])
+    parser.add_argument("what", choices=["nn", "fuzzy", "proxy", "monitor"])
     parser.add_argument("--out", type=Path, metavar="DIR")
     parser.add_argument("--data", type=Path, default=os.environ.get("VIDQOE_DATA"), metavar="DIR")
     parser.add_argument("--jobs", type=int, metavar="N")

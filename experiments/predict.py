@@ -3,6 +3,7 @@
 MODEL is a file, or one of these, which read the columns shown:
   nn                delay_ms, jitter_ms, plr_pct, mlbs
   proxy             ms_ssim_lossfree
+  flame             fps, crf (of VP9), si, ti (MSU x 1000); adds clamped and filled
   fis1              delay_ms, jitter_ms, plr_pct
   fis2, fis2-paper  psnr_db, ssim, image_diff
   fis3              fis_qos, fis_qoe

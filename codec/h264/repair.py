@@ -50,8 +50,8 @@ def intra_picture(lost: SliceHeader, pps_id: int, planes: Sequence[NDArray[Any]]
 
 
 def _by_macroblock(plane: NDArray[Any], rows: int, columns: int, depth: int) -> NDArray[np.uint8]:
-    blocks = plane.reshape(rows, plane.shape[0] // rows, columns, -1).swapaxes(1, 2)
-    blocks = blocks.reshape(rows * columns, -1)
+    tiles = plane.reshape(rows, plane.shape[0] // rows, columns, -1).swapaxes(1, 2)
+    blocks = tiles.reshape(rows * columns, -1)
     if depth == 8:
         return blocks
     bits = (blocks[..., None] >> np.arange(depth - 1, -1, -1, dtype=np.uint16) & 1).astype(bool)

@@ -119,7 +119,7 @@ def add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--payload-bytes", type=int, metavar="N", help="largest RTP payload (1400)")
     parser.add_argument("--temporal-layers", type=int, metavar="N", help="send only this many")
     parser.add_argument("--metrics", type=names, metavar="A,B", help="add columns, as in score")
-    parser.add_argument("--model", metavar="FILE", help="score with a model of your own")
+    parser.add_argument("--model", metavar="FILE", help="add the column prediction, by your model")
 
 
 def study_settings(args: argparse.Namespace) -> dict[str, Any]:
@@ -129,3 +129,15 @@ def study_settings(args: argparse.Namespace) -> dict[str, Any]:
 def given(args: argparse.Namespace, *keys: str) -> dict[str, Any]:
     """Return those of these flags that the user set."""
     return {key: value for key in keys if (value := getattr(args, key, None)) is not None}
+
+
+def assignments(words: list[str]) -> dict[str, list[float]]:
+    """Read words such as ``blur=6,9``."""
+    result = {}
+    for word in words:
+        key, _, values = word.partition("=")
+        try:
+            result[key] = [float(value) for value in values.split(",")]
+        except ValueError:
+            raise ValueError(f"{word!r} is not of the form NAME=NUMBER.") from None
+    return result

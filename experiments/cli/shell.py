@@ -29,7 +29,7 @@ def parser_for(name: str, doc: str | None) -> argparse.ArgumentParser:
 
 def run(main: Callable[[], object]) -> NoReturn:
     """Call a command's main. Bad input exits 2 with its cause, and failed sequences exit 1."""
-    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")  # type: ignore[assignment]
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="replace")
     try:
@@ -44,6 +44,9 @@ def run(main: Callable[[], object]) -> NoReturn:
         if os.environ.get("VIDQOE_TRACEBACK"):
             raise
         say(f"error: {_explained(error)}")
+        sys.exit(2)
+    except ModuleNotFoundError as error:
+        say(f"error: this needs {error.name}. Add the extras: pip install '.[dev,cluster]'")
         sys.exit(2)
     except RuntimeError as error:
         if not hasattr(error, "errors"):

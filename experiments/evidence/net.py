@@ -5,41 +5,66 @@ from __future__ import annotations
 import dataclasses
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-import netsim
 import qoe
 from codec.video import SAMPLE_CLIPS
+from experiments.evidence.finding import Finding
+from experiments.pages.pso_figure import write_pso_figure
 from experiments.pipeline.presets import CIF
 from experiments.pipeline.runner import run_study
 from experiments.pipeline.study import ClipLike, Condition, Study
+from qoe.net import tradeoffs
 
 INPUTS = ["delay_ms", "jitter_ms", "plr_pct", "mlbs"]
 TRAINING_TABLE = Path(__file__).parent / "data" / "net_training.csv"
 _STARTS = 20
+_NEVER_HELP = ["plr_pct", "mlbs", "delay_ms"]
+#: Contents that share nothing with the sample clips.
+_UNSEEN_CLIPS = (
+    "h264/test_cif_P_CABAC_slice.264",
+    "clips/intel_car-detection.mp4",
+    "evalvid/highway/highway_cif.mp4",
+    "evalvid/h264/akiyo_cif_h264_300_20.mp4",
+    "evalvid/h264/container_cif_h264_300_20.mp4",
+)
 
 
-def random_conditions(seed: int, cells: int) -> list[Condition]:
-    """Draw conditions from mild to hopeless."""
+def random_conditions(seed: int, cells: int, others: int) -> list[Condition]:
+    """Draw LTE cells, and this many each of Wi-Fi and NetEm links, from mild to hopeless."""
     rng = np.random.default_rng(seed)
-    links: list[str | netsim.Link] = [
-        netsim.Lte(
-            placement=1000 * seed + number,
-            speed_kmh=float(rng.choice([3, 15, 30, 60])),
-            retransmissions=int(rng.choice([1, 3, 3])),
-            discard_ms=float(rng.choice([150, 500, 500, 1500])),
-        )
+
+    def log_uniform(low: float, high: float) -> str:
+        return f"{np.exp(rng.uniform(np.log(low), np.log(high))):.3f}"
+
+    links = [
+        f"lte placement={1000 * seed + number} speed_kmh={rng.choice([3, 15, 30, 60])} "
+        f"retransmissions={rng.choice([1, 3, 3])} discard_ms={rng.choice([150, 500, 500, 1500])}"
         for number in range(cells)
     ]
-    rates = rng.choice([400, 600, 1000], len(links), p=[0.5, 0.3, 0.2])
-    return [
-        Condition(link, dataclasses.replace(CIF, bitrate_kbps=rate))
-        for link, rate in zip(links, rates, strict=True)
+    links += [
+        f"wifi standard={rng.choice(['a', 'n'])} stations={rng.integers(1, 13)} "
+        f"rival_kbps={log_uniform(300, 6000)} distance_m={rng.uniform(10, 50):.1f} "
+        f"fading={rng.choice(['rayleigh', 'rician'])} speed_kmh={log_uniform(0.5, 10)}"
+        for _ in range(others)
     ]
+    for number in range(others):
+        delay_ms = rng.uniform(0, 550) if rng.random() < 0.3 else float(log_uniform(1, 300))
+        loss = f" loss burst {log_uniform(0.1, 40)}% {log_uniform(1, 8)}" * (rng.random() < 0.8)
+        jitter_ms = delay_ms * rng.choice([0, 0.05, 0.2, 0.5])
+        links.append(
+            f"netem delay {delay_ms:.1f}ms {jitter_ms:.2f}ms{loss} seed {1000 * seed + number}"
+        )
+    rates = rng.choice([400, 600, 1000], len(links), p=[0.5, 0.3, 0.2])
+    with warnings.catch_warnings(action="ignore"):
+        return [
+            Condition(link, dataclasses.replace(CIF, bitrate_kbps=rate))
+            for link, rate in zip(links, rates, strict=True)
+        ]
 
 
 def simulate(
@@ -58,13 +83,17 @@ def simulate(
 
 
 def simulate_training_table(jobs: int | None) -> pd.DataFrame:
-    return simulate(SAMPLE_CLIPS, random_conditions(seed=1, cells=36), jobs)
+    return simulate(
+        SAMPLE_CLIPS,
+        [Condition("ideal", CIF), *random_conditions(seed=1, cells=30, others=450)],
+        jobs,
+    )
 
 
 def train_net(table: pd.DataFrame) -> qoe.Model:
-    """Return the best of several starts, with a score that never rises with loss."""
+    """Return the best of several starts, with a score that never rises with loss, burst or delay."""
     nets = [
-        qoe.NetRegressor(decreasing=["plr_pct"], random_state=seed).fit(
+        qoe.NetRegressor(decreasing=_NEVER_HELP, random_state=seed).fit(
             table[INPUTS], table["mos_proxy"]
         )
         for seed in range(_STARTS)
@@ -77,3 +106,70 @@ def train_net(table: pd.DataFrame) -> qoe.Model:
         "is fitted to EPFL-PoliMI's viewers (research use only). Not checked against people.",
         conditions={"playout_ms": 400.0, "conceal": "copy"},
     )
+
+
+def greatest_rise_with_loss(model: qoe.Model, table: pd.DataFrame) -> float:
+    """Return the most that more loss raises the score, at each row's delay, jitter and burst."""
+    loss = np.append(0, np.geomspace(0.01, 100, 60))
+    grid = (
+        table[INPUTS].loc[table.index.repeat(len(loss))].assign(plr_pct=np.tile(loss, len(table)))
+    )
+    grid["mlbs"] = grid["mlbs"].clip(lower=1).where(grid["plr_pct"] > 0, 0)
+    scores = model.predict(grid, warn=False).reshape(len(table), -1)
+    return float((scores - np.minimum.accumulate(scores, axis=1)).max())
+
+
+def findings(data: Path | None, figure: Path, jobs: int | None) -> Iterator[Finding]:
+    model, table = qoe.load_model("nn"), pd.read_csv(TRAINING_TABLE)
+    conditions = random_conditions(seed=2, cells=15, others=150)
+    line = np.polynomial.Polynomial.fit(table["plr_pct"], table["mos_proxy"], 1)
+    cases: dict[str, Sequence[ClipLike]] = {"conditions": SAMPLE_CLIPS}
+    if data:
+        cases["clips and conditions"] = [data / name for name in _UNSEEN_CLIPS]
+    for name, clips in cases.items():
+        unseen = simulate(clips, conditions, jobs)
+        rivals = (
+            model.predict(unseen, warn=False),
+            unseen["mos_psnr"],
+            line(unseen["plr_pct"]).clip(1, 5),
+        )
+        ours, psnr, straight = (
+            qoe.agreement(scores, unseen["mos_proxy"])["rmse"] for scores in rivals
+        )
+        yield Finding(
+            f"RMSE against `mos_proxy` on unseen {name}",
+            f"`mos_psnr` {psnr:.2f}; a line in PLR {straight:.2f}; aim: 0.46",
+            f"{ours:.2f}",
+            f"{len(unseen)} LTE, Wi-Fi and NetEm sequences of {len(clips)} clips",
+            "a model",
+        )
+    rise = greatest_rise_with_loss(model, table)
+    yield Finding(
+        "Greatest rise with more loss",
+        "target: 0.1",
+        f"{rise:.3f}",
+        "0 to 100 % at every training row",
+        "closed form",
+    )
+
+    x, y = table[INPUTS], table["mos_proxy"]
+    starts = {
+        b: tradeoffs.over_starts(x, y, budget=b, starts=100, held_out=unseen)
+        for b in ("paper", "converged")
+    }
+    write_pso_figure(figure, tradeoffs.over_effort(x, y, starts=10), starts)
+    for budget, runs in starts.items():
+        refined, held = (
+            tradeoffs.at_threshold(runs, 0.2),
+            tradeoffs.at_threshold(runs, 0.2, "held_"),
+        )
+        yield Finding(
+            f"`{budget}` budget, without and with PSO",
+            "Zheng et al., on their own ratings: 62 and 91 % at MSE 0.25 or less",
+            f"{(runs['without'] <= 0.25).mean():.0%} and {(refined <= 0.25).mean():.0%}; mean MSE "
+            f"{runs['without'].mean():.3f} and {refined.mean():.3f}; held out, "
+            f"{runs['held_without'].mean():.3f} and {held.mean():.3f}",
+            f"100 starts on the {len(table)} training rows; PSO ran in {(runs['without'] > 0.2).sum()}; "
+            f"held out are the unseen {name}",
+            "a model",
+        )

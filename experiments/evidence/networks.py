@@ -2,7 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import j0
+
 import netsim
+from experiments.evidence.finding import Finding
+from experiments.pipeline.probing import probe_link
+from netsim.lte import phy
+from netsim.lte.fading import doppler_hz, make_fading
+from netsim.lte.geometry import Placement
 
 _STATIONS = (1, 2, 5, 10, 20, 50)
 
@@ -44,3 +57,136 @@ def wifi_saturation_mbps(spec: str, seconds: float = 10.0) -> float:
     return float(
         attempts["delivered_bytes"][attempts["time_s"] < seconds].sum() * 8 / seconds / 1e6
     )
+
+
+#: ns-3 3.37 with one saturated UE on AWGN: Mb/s at SNRs of -4 to 22 dB in steps of 2.
+_NS3_LTE_MBPS = (
+    1.32,
+    2.152,
+    3.496,
+    4.968,
+    6.712,
+    7.48,
+    12.216,
+    12.216,
+    15.84,
+    19.08,
+    22.152,
+    25.456,
+    34.302,
+    35.16,
+)
+
+
+def ns3_lte_mbps(snr_db: float) -> float:
+    return float(np.interp(snr_db, np.arange(-4, 23, 2), _NS3_LTE_MBPS))
+
+
+def geometry_percentiles(cell: netsim.Lte, drops: int) -> pd.DataFrame:
+    placements = (Placement(cell, np.random.default_rng(seed)) for seed in range(drops))
+    return pd.concat(each.ues for each in placements).quantile([0.05, 0.5, 0.95])
+
+
+def fading_gains(profile: str, ttis: int = 400, ues: int = 150) -> np.typing.NDArray[np.complex128]:
+    """Return the complex gain by millisecond, UE and RB at 60 km/h."""
+    rng = np.random.default_rng(5)
+    fading = make_fading(
+        profile, ues=ues, resource_blocks=50, speed_kmh=60, tti_s=1e-3, depth=1, rng=rng
+    )
+    gains, power = np.zeros((ttis, ues, 50), complex), np.zeros(50)
+    for tti in range(ttis):
+        phy.step_fading(fading, tti)
+        for ue in range(ues):
+            phy.faded_sinr(fading, ue, tti, 1.0, power)
+            gains[tti, ue] = fading.gain[0] + 1j * fading.gain[1]
+    return gains
+
+
+def lte_findings() -> Iterator[Finding]:
+    percentiles = geometry_percentiles(netsim.Lte(), drops=1000)
+    for column, reference in (
+        ("sinr_db", "-3.6, 3.0, 14.6"),
+        ("coupling_loss_db", "88.6, 107.0, 120.4"),
+    ):
+        ours = ", ".join(f"{value:.1f}" for value in percentiles[column])
+        method = "1000 drops of 10 UEs, against an independent Monte Carlo of 3GPP case 1"
+        yield Finding(f"`{column}` at 5, 50 and 95 %", reference, ours, method, "a model")
+    h = fading_gains("scme")
+    yield Finding(
+        "SCME mean power", "1", f"{np.mean(abs(h) ** 2):.3f}", "150 UEs for 400 ms", "closed form"
+    )
+    errors = [
+        np.mean(h[n:] * h[:-n].conj()).real - j0(2e-3 * np.pi * doppler_hz(60) * n)
+        for n in range(1, 11)
+    ]
+    yield Finding(
+        "Doppler autocorrelation",
+        "Clarke's J0",
+        f"within {np.abs(errors).max():.3f}",
+        "lags of 1 to 10 ms at 60 km/h",
+        "closed form",
+    )
+    run = netsim.simulate(netsim.Lte(ues=1, snr_db=-7), netsim.constant_rate(2e5, 1))
+    gain_db = run.table("lte_blocks").groupby("attempt")["sinr_db"].mean().diff()[2]
+    yield Finding(
+        "Gain of two combined transmissions", "3.01 dB", f"{gain_db:.2f} dB", "AWGN", "closed form"
+    )
+    for snr_db in (0, 6, 12, 18):
+        reference = "{:.1f} ({:.1f} to {:.1f})".format(
+            *(ns3_lte_mbps(snr_db + d) for d in (0, -3, 3))
+        )
+        rates = [
+            probe_link(netsim.Lte(ues=1, snr_db=snr_db, tti_ms=tti))["throughput_mbps"]
+            for tti in (0.5, 1.0)
+        ]
+        method = (
+            "one saturated UE at TTIs of 0.5 and 1 ms; in brackets, ns-3 3.37 at 3 dB less and more"
+        )
+        yield Finding(
+            f"Mb/s at {snr_db} dB", reference, "{:.1f}, {:.1f}".format(*rates), method, "a peer"
+        )
+
+
+def other_link_findings(data: Path | None) -> Iterator[Finding]:
+    for spec, mbps in WIFI_REFERENCE.items():
+        refined = "attempts" in spec
+        method = "10 s saturated; " + ("ns-3's refined Bianchi model" if refined else "ns-3 3.37")
+        yield Finding(
+            f"`{spec}`, Mb/s",
+            f"{mbps:.2f}",
+            f"{wifi_saturation_mbps(spec):.2f}",
+            method,
+            "a model" if refined else "a peer",
+        )
+    losses = {
+        "loss 5%": (5, 1 / 0.95),
+        "loss gemodel 1% 30%": (100 / 31, 1 / 0.3),
+        "loss burst 4% 3": (4, 3),
+        "loss 10% 25%": (1.7447, 1.122),
+        "loss 25% 50%": (6.9327, 1.428),
+    }
+    for words, (loss_pct, burst) in losses.items():
+        with warnings.catch_warnings(action="ignore"):
+            qos = probe_link(f"netem {words}", rate_bps=1e7, seconds=500)
+        drawn = words.count("%") == 2 and "gemodel" not in words
+        method = "500,000 packets" + "; against 20 million draws of Linux's generator" * drawn
+        yield Finding(
+            f"`netem {words}`: loss %, burst",
+            f"{loss_pct:.2f}, {burst:.2f}",
+            f"{qos['plr_pct']:.2f}, {qos['mlbs']:.2f}",
+            method,
+            "a model" if drawn else "closed form",
+        )
+    for name, seconds, mbps in (
+        (("Verizon-LTE-short", 140, 5.028), ("ATT-LTE-driving-2016", 120, 4.560)) if data else ()
+    ):
+        rate = probe_link(netsim.Trace(file=f"traces/{name}.down", folder=data), seconds=seconds)[
+            "throughput_mbps"
+        ]
+        yield Finding(
+            f"Trace {name}, Mb/s",
+            f"{mbps:.3f}",
+            f"{rate:.3f}",
+            "saturated for the whole trace (Winstein et al. 2013)",
+            "closed form",
+        )

@@ -4,24 +4,47 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 import qoe
+from qoe.metrics.fidelity import Luma
 from qoe.model import Floats
 
+# Where each of Salama and Saatchi's inputs changes class, with a margin.
+SPANS: dict[str, tuple[float, float]] = {
+    "delay_ms": (0, 600),
+    "jitter_ms": (0, 30),
+    "plr_pct": (0, 4),
+    "psnr_db": (15, 45),
+}
+SPANS |= {"ssim": (0.8, 1), "image_diff": (0, 1), "fis_qos": (0, 1), "fis_qoe": (0, 1)}
 
-def control_system(
-    system: qoe.Model, spans: Mapping[str, tuple[float, float]], points: int
-) -> Callable[[pd.DataFrame], Floats]:
+
+def random_inputs(model: qoe.Model, rows: int) -> pd.DataFrame:
+    rng = np.random.default_rng(2)
+    return pd.DataFrame({name: rng.uniform(*SPANS[name], size=rows) for name in model.inputs})
+
+
+def skimage_ssim(x: Luma, y: Luma) -> float:
+    from skimage.metrics import structural_similarity
+
+    return float(
+        structural_similarity(
+            x, y, gaussian_weights=True, use_sample_covariance=False, data_range=255
+        )
+    )
+
+
+def control_system(system: qoe.Model, points: int) -> Callable[[pd.DataFrame], Floats]:
     """Return a min-max fuzzy system of Gaussian sets as scikit-fuzzy's control system."""
     import skfuzzy
     from skfuzzy import control
 
     assert isinstance(system, qoe.FuzzySystem)
-    inputs = [control.Antecedent(np.linspace(*spans[name], points), name) for name in system.inputs]
+    inputs = [control.Antecedent(np.linspace(*SPANS[name], points), name) for name in system.inputs]
     output = control.Consequent(np.linspace(*system.universe, points), system.output)
     all_sets = [*system.input_sets.values(), system.output_sets]
     for variable, sets in zip([*inputs, output], all_sets, strict=True):

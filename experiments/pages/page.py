@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555", "#B8A800")
-_MAX_PICTURE_WIDTH = 640
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("experiments.pages"),
@@ -84,11 +83,11 @@ def save_figure(figure: Figure, path: Path) -> str:
     return data_uri("image/png", path.read_bytes())
 
 
-def picture_uri(picture: codec.Picture) -> str:
+def picture_uri(picture: codec.Picture, most_pixels: int = 640) -> str:
     from PIL import Image
 
     image, buffer = Image.fromarray(picture.to_rgb()), io.BytesIO()
-    image.thumbnail((_MAX_PICTURE_WIDTH, _MAX_PICTURE_WIDTH))
+    image.thumbnail((most_pixels, most_pixels))
     image.save(buffer, "JPEG", quality=90)
     return data_uri("image/jpeg", buffer.getvalue())
 

@@ -20,7 +20,7 @@ LABELS = {
     "plr_pct": "Packets lost (%)",
     "mlbs": "Mean loss burst (packets)",
 }
-MODELS = ("mos_nn", "mos_fuzzy", "mos_psnr", "mos_model")
+MODELS = ("mos_nn", "mos_fuzzy", "mos_psnr")
 _MOS_LIMITS = (0.9, 5.1)
 _MAX_GROUPS = 8
 

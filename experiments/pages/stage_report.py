@@ -25,6 +25,7 @@ _LABELS = {
     "fis_qoe_whole": "QoE by FIS2, whole frame",
     "fis_qoe": "QoE by FIS2, worst quadrant",
     "mos_fuzzy": "Video quality by FIS3",
+    "speed_ss": "SpEED-QA, single scale (0 is perfect)",
 }
 _OVER_TIME = {
     10: ("The traffic, and FIS1", ["delay_ms", "jitter_ms", "plr_pct", "fis_qos"]),
@@ -33,6 +34,7 @@ _OVER_TIME = {
     13: ("Image difference", ["image_diff", "quadrant_image_diff"]),
     14: ("FIS2", ["fis_qoe_whole", "fis_qoe"]),
     16: ("FIS3", ["mos_fuzzy"]),
+    18: ("SpEED-QA", ["speed_ss"]),
 }
 _STAGE_COLUMNS = [
     "delay_ms",
@@ -57,6 +59,7 @@ def write_stage_report(
             n: (title, _over_time(seconds, columns)) for n, (title, columns) in _OVER_TIME.items()
         }
         figures[15] = ("Typical received frames", _typical_frames(sequence, seconds))
+        figures[19] = ("FIS3, SpEED-QA and PSNR against each other", _against_each_other(seconds))
         saved = [
             (
                 number,
@@ -97,6 +100,20 @@ def _over_time(seconds: pd.DataFrame, columns: list[str]) -> Any:
         axis.set(xlabel="Time (s)", title=_LABELS[column])
         if column.startswith(("fis", "mos")):
             axis.set_ylim((0.8, 5) if column == "mos_fuzzy" else (0, 1))
+    return figure
+
+
+def _against_each_other(seconds: pd.DataFrame) -> Any:
+    figure, axes = page.panels(1, 3, 10, 3.2)
+    pairs = [
+        ("quadrant_psnr_db", "mos_fuzzy"),
+        ("quadrant_psnr_db", "speed_ss"),
+        ("speed_ss", "mos_fuzzy"),
+    ]
+    for axis, (x, y) in zip(axes, pairs, strict=True):
+        axis.plot(seconds[x], seconds[y], ".", ms=5)
+        fit = _trend(axis, seconds[x], seconds[y], degree=2)
+        axis.set(xlabel=_LABELS[x], ylabel=_LABELS[y], title=f"Quadratic fit, R\u00b2 = {fit:.2f}")
     return figure
 
 

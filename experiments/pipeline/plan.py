@@ -18,15 +18,30 @@ from typing import Any
 import codec
 import netsim
 import qoe
-from experiments.pipeline.study import ClipLike, Study, chain_spec
+from experiments.pipeline.study import ClipLike, Study, as_video, chain_spec
 from experiments.store.files import sha256
 from netsim.simulation import count_receivers
+from qoe.metrics.meter import POOLED_COLUMNS, resolve_metrics
 
+#: Raise this when a correction changes results, so that no database mixes old and new.
+_RESULTS_VERSION = 1
+ALWAYS_MEASURED = ("psnr", "ssim", "image_diff")
+
+_NETWORK_COLUMNS = (
+    *("packets", "packets_lost", "packets_late", "packets_reordered", "packets_duplicated"),
+    *("delay_ms", "jitter_ms", "plr_pct", "mlbs", "jitter_rfc3550_ms", "fis_qos"),
+    *("frames", "frames_lost", "frames_shed", "mos_nn"),
+)
+_PICTURE_COLUMNS = (
+    *("psnr_db", "ssim", "image_diff", "ms_ssim_lossfree"),
+    *("mos_psnr", "fis_qoe", "mos_fuzzy", "mos_proxy"),
+)
 # A label with the name of one of our own columns is stored as set_<name>.
 _RESERVED = {
     *("id", "clip", "link", "seed", "ue", "stream", "playout_ms", "conceal", "payload_bytes"),
-    *("delay_ms", "jitter_ms", "plr_pct", "mlbs", "packets", "frames", "temporal_layers"),
-    *("x_m", "y_m", "distance_m", "sinr_db", "psnr_db", "ssim", "mos", "seeds"),
+    *("temporal_layers", "x_m", "y_m", "distance_m", "sinr_db", "mos", "seeds", "prediction"),
+    *_NETWORK_COLUMNS,
+    *_PICTURE_COLUMNS,
     *vars(codec.Encoder()),
 }
 
@@ -112,11 +127,13 @@ class Scoring:
 
     pictures: bool
     metrics: tuple[str, ...]
-    model: qoe.Model
+    #: The models that read a sequence's row, by the column that each fills.
+    models: Mapping[str, qoe.Model]
 
     @property
-    def model_column(self) -> str:
-        return "mos_nn" if self.model.kind == "nn" else "mos_model"
+    def key(self) -> str:
+        models = {column: model._to_dict() for column, model in self.models.items()}
+        return digest(_RESULTS_VERSION, self.pictures, self.metrics, models)
 
 
 class Plan:
@@ -124,9 +141,12 @@ class Plan:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        model = study.model if isinstance(study.model, qoe.Model) else None
-        model = model or qoe.load_model(str(study.model or "nn"))
-        self.scoring = Scoring(study.pictures, tuple(study.metrics), model)
+        models = {"mos_nn": qoe.load_model("nn")}
+        if study.model is not None:
+            own = study.model
+            models["prediction"] = own if isinstance(own, qoe.Model) else qoe.load_model(own)
+        metrics = [name for name in resolve_metrics(study.metrics) if name not in ALWAYS_MEASURED]
+        self.scoring = Scoring(study.pictures, tuple(metrics), models)
         self.clips = [_open(clip) for clip in study.clips]
         self._media: dict[codec.Encoder | None, list[Medium]] = {}
         for condition in study.conditions:
@@ -136,7 +156,21 @@ class Plan:
         self.media = list({m.key: m for run in self.runs for m in run.media}.values())
         # One source after another, so that workers do not wait for the same one.
         self.media.sort(key=lambda medium: list(self._media).index(medium.encoder))
+        self._check_model_inputs()
         self._warn_about_conditions()
+
+    def _check_model_inputs(self) -> None:
+        measured = [*_NETWORK_COLUMNS, *(_PICTURE_COLUMNS if self.study.pictures else ())]
+        measured += [column for name in self.scoring.metrics for column in POOLED_COLUMNS[name]]
+        model = self.scoring.models.get("prediction")
+        for run in self.runs if model else ():
+            settings = run.settings(run.flows[0])
+            known = measured + [k for k, v in settings.items() if isinstance(v, int | float)]
+            if model and (lacking := [name for name in model.inputs if name not in known]):
+                raise ValueError(
+                    f"The model needs {lacking[0]}, which this study neither sets nor measures. "
+                    f"It has: {', '.join(known)}."
+                )
 
     def _runs(self) -> Iterator[Run]:
         study = self.study
@@ -171,10 +205,13 @@ class Plan:
                     )
 
     def _warn_about_conditions(self) -> None:
-        for key, trained in self.scoring.model.conditions.items():
+        models = self.scoring.models.items()
+        for column, key, trained in (
+            (c, *item) for c, model in models for item in model.conditions.items()
+        ):
             if others := sorted(set(getattr(self.study, key, ())) - {trained}):
                 warnings.warn(
-                    f"{self.scoring.model_column} comes from a model trained with {key}={trained}. "
+                    f"{column} comes from a model trained with {key}={trained}. "
                     f"Its inputs do not see that this run uses {', '.join(map(str, others))}.",
                     stacklevel=4,
                 )
@@ -190,7 +227,7 @@ class Plan:
             | {key: list(fields[key]) for key in axes}
             | {
                 "seeds": [int(seed) for seed in self.study.seeds],
-                "model": self.scoring.model._to_dict(),
+                "model": self.study.model and self.scoring.models["prediction"]._to_dict(),
                 "clips": [{"file": video.path.name, "sha256": sha} for video, sha in self.clips],
                 "conditions": [
                     {
@@ -205,7 +242,7 @@ class Plan:
 
 
 def _open(clip: ClipLike) -> tuple[codec.Video, str]:
-    video = clip if isinstance(clip, codec.Video) else codec.open_video(clip)
+    video = as_video(clip)
     return dataclasses.replace(video, path=video.path.absolute()), sha256(video.path)
 
 

@@ -43,4 +43,6 @@ def predict_table(
     cells = read.cells.rename(columns=names).reset_index(drop=True)
     if "prediction" in cells:
         cells = cells.rename(columns={"prediction": "earlier_prediction"})
+    if isinstance(model, qoe.FuzzySystem) and model.output == "flame":
+        cells = cells.assign(**model.flags(inputs))
     return cells.assign(prediction=scores.round(6))

@@ -22,9 +22,6 @@ from experiments.store.summary import summarise
 from experiments.store.tables import to_csv
 from experiments.store.writer import DatabaseWriter
 
-#: Raise this when a correction changes results, so that no database mixes old and new.
-_RESULTS_VERSION = 1
-
 
 class FailedSequences(RuntimeError):
     """Some sequences failed. The others are stored, and the same call tries these again."""
@@ -62,9 +59,7 @@ def run_study(
     writer = DatabaseWriter(
         Path(out),
         plan.configuration(),
-        digest(
-            _RESULTS_VERSION, scoring.pictures, scoring.metrics, scoring.model._to_dict(), study.ue
-        ),
+        digest(scoring.key, study.ue),
         [run.key for run in plan.runs],
     )
     with writer.opened():
@@ -133,7 +128,8 @@ def _as_table(rows: list[dict[str, object]]) -> pd.DataFrame:
 
 
 def _warn_about_ranges(plan: Plan, results: pd.DataFrame) -> None:
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        plan.scoring.model.predict(results)
-    for warning in caught:
-        warnings.warn(f"For {plan.scoring.model_column}, {warning.message}", stacklevel=3)
+    for column, model in plan.scoring.models.items():
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            model.predict(results)
+        for warning in caught:
+            warnings.warn(f"For {column}, {warning.message}", stacklevel=3)

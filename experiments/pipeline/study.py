@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import netsim
-from codec import Encoder, Video
+from codec import Encoder, Video, open_video
 from codec.rebuilding import CONCEALMENTS
 from netsim.simulation import count_receivers
 from qoe import Model
@@ -20,6 +20,10 @@ MAX_SEQUENCES = 1_000_000
 #: A link's spec, a link, or a chain of either.
 LinkLike = str | netsim.Link | Sequence[str | netsim.Link]
 ClipLike = str | os.PathLike[str] | Video
+
+
+def as_video(clip: ClipLike) -> Video:
+    return clip if isinstance(clip, Video) else open_video(clip)
 
 
 def as_chain(link: LinkLike) -> tuple[netsim.Link, ...]:
@@ -60,8 +64,8 @@ class Study:
 
     All UEs of an LTE cell watch the run's clip, starting at even steps within one second; with
     ``mix_clips`` the clips are dealt to them in turn instead. ``ue`` keeps one UE's sequence.
-    ``pictures=False`` scores the network alone. ``model`` replaces the shipped net behind
-    ``mos_nn``, or adds ``mos_model`` if it is another kind. ``metrics`` adds columns.
+    ``pictures=False`` scores the network alone. ``model`` adds the column ``prediction``, and
+    ``metrics`` adds those of the ``score`` command.
     """
 
     clips: Sequence[ClipLike]

@@ -11,7 +11,7 @@ import pandas as pd
 
 import codec
 import netsim
-import qoe
+from experiments.measuring.metrics import measure_pictures
 from experiments.pipeline import scores
 from experiments.pipeline.frames import QUADRANT_COLUMNS, lossfree_scores, score_frames
 from experiments.pipeline.plan import Medium, Run, Scoring
@@ -110,14 +110,15 @@ class Transmit:
             frames = frames.join(score_frames(workspace, medium, reception, run.conceal))
             pooled, seconds = scores.score_pictures(stream, frames, seconds)
             row |= pooled
+            if self.scoring.metrics:
+                shown = codec.rebuild(reception, conceal=run.conceal)
+                pairs = zip(workspace.source_pictures(medium), shown, strict=True)
+                more_frames, more = measure_pictures(pairs, stream.format, self.scoring.metrics)
+                frames, row = frames.join(more_frames), row | more
             files = sequence_files(reception.log, frames.drop(columns=QUADRANT_COLUMNS), seconds)
         row = scores.rounded(row)
-        known = run.settings(flow) | row
-        for column, model in {
-            "mos_nn": qoe.load_model("nn"),
-            self.scoring.model_column: self.scoring.model,
-        }.items():
-            row[column] = round(float(model.predict(known, warn=False)[0]), 6)
+        for column, model in self.scoring.models.items():
+            row[column] = round(float(model.predict(run.settings(flow) | row, warn=False)[0]), 6)
         return Outcome(run.sequence_id(flow), row, files)
 
 

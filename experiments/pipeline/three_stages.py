@@ -12,7 +12,8 @@ import codec
 import qoe
 from experiments.pages.stage_report import write_stage_report
 from experiments.pipeline.presets import send_video
-from experiments.pipeline.study import ClipLike
+from experiments.pipeline.study import ClipLike, as_video
+from experiments.store import database
 from experiments.store.files import write_text
 from experiments.store.tables import to_csv
 
@@ -45,6 +46,8 @@ def run_three_stages(
     ``scale_by_clip`` stretches image difference between this clip's own least and greatest
     value, as the paper does, so that it cannot be compared with another clip's.
     """
+    video = as_video(video)
+    source = encoder.source(video)
     length_s = (encoder.seconds or 0) / len(stages)
     if length_s < 1:
         raise ValueError(f"{len(stages)} stages need --seconds of at least {len(stages)}.")
@@ -68,11 +71,19 @@ def run_three_stages(
     seconds.insert(
         1, "stage", ((seconds["second"] + 0.5) // length_s + 1).astype(int).clip(upper=len(stages))
     )
+    seconds["speed_ss"] = _speed_of_samples(sequence, source, set(seconds["display"]))
     if scale_by_clip:
         seconds = _scaled_by_clip(seconds)
     write_text(sequence.folder / "seconds.csv", to_csv(seconds.round(6)))
     write_stage_report(sequence, seconds, stages)
     return seconds
+
+
+def _speed_of_samples(
+    sequence: database.Sequence, source: codec.Video, slots: set[int]
+) -> list[float]:
+    pairs = enumerate(zip(source.pictures(), sequence.received(), strict=True))
+    return [qoe.speed_qa(sent.luma, shown.luma) for slot, (sent, shown) in pairs if slot in slots]
 
 
 def _scaled_by_clip(seconds: pd.DataFrame) -> pd.DataFrame:

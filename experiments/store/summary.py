@@ -18,7 +18,7 @@ _HEADLINE = (
     "mos_proxy",
     "mos_fuzzy",
     "mos_nn",
-    "mos_model",
+    "prediction",
 )
 
 

@@ -68,8 +68,10 @@ def plain(name: str) -> str:
 
 
 def read_table(path: str | os.PathLike[str], expect: Collection[str] = ()) -> TextTable:
-    """Read a table. ``expect`` names columns that help to tell the header from a title."""
+    """Read a table, or a database's results. ``expect`` helps to tell the header from a title."""
     file = Path(path)
+    if (file / "results.csv").is_file():
+        file /= "results.csv"
     data, wanted = read_bytes(file), {plain(name) for name in expect}
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{file} is an old Excel file. Save it as .xlsx or CSV.")

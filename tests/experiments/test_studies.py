@@ -99,6 +99,6 @@ def test_fis1_and_fis3_fall_from_stage_to_stage(tmp_path, flags):
     )
     means = pd.DataFrame(done.json["stages"])
     assert (means[["fis_qos", "mos_fuzzy"]].diff()[1:] < 0).all(axis=None) and len(means) == 3
-    assert {f"figure_{n}.png" for n in range(10, 17)} <= {
+    assert {f"figure_{n}.png" for n in [*range(10, 17), 18, 19]} <= {
         p.name for p in (tmp_path / "figures").iterdir()
     }

@@ -3,17 +3,14 @@ import pandas as pd
 import pytest
 
 from experiments import probe_link
+from experiments.evidence.networks import ns3_lte_mbps
 from netsim import Lte, constant_rate, measure_qos, simulate
-
-# ns-3 3.37, one saturated UE on AWGN: SNR in dB -> Mb/s.
-NS3 = {-4: 1.32, -2: 2.152, 0: 3.496, 2: 4.968, 4: 6.712, 6: 7.48, 8: 12.216, 10: 12.216}
-NS3 |= {12: 15.84, 14: 19.08, 16: 22.152, 18: 25.456, 20: 34.3021, 22: 35.16}
 
 
 @pytest.mark.parametrize("tti_ms", [0.5, 1.0])
 def test_awgn_throughput_lies_within_3_db_of_ns3(tti_ms):
     for snr_db in range(19):
-        low, high = np.interp([snr_db - 3, snr_db + 3], list(NS3), list(NS3.values()))
+        low, high = ns3_lte_mbps(snr_db - 3), ns3_lte_mbps(snr_db + 3)
         measured = probe_link(Lte(ues=1, snr_db=snr_db, tti_ms=tti_ms), seconds=2)
         assert low <= measured["throughput_mbps"] <= high, snr_db
 

@@ -3,9 +3,10 @@ import pandas as pd
 import pytest
 from scipy.special import j0
 
+from experiments.evidence import networks
 from netsim import Lte
 from netsim.lte import phy
-from netsim.lte.fading import PROFILES, doppler_hz, make_fading
+from netsim.lte.fading import PROFILES, doppler_hz
 from netsim.lte.geometry import Placement, Shadowing
 from netsim.lte.tables import link_tables
 
@@ -20,8 +21,7 @@ from netsim.lte.tables import link_tables
     ],
 )
 def test_geometry_matches_case_1(settings, sinr_db, coupling_db):
-    drops = (Placement(Lte(**settings), np.random.default_rng(seed)) for seed in range(400))
-    percentiles = pd.concat(drop.ues for drop in drops).quantile([0.05, 0.5, 0.95])
+    percentiles = networks.geometry_percentiles(Lte(**settings), drops=400)
     assert percentiles["sinr_db"].tolist() == pytest.approx(sinr_db, abs=1)
     assert percentiles["coupling_loss_db"].tolist() == pytest.approx(coupling_db, abs=1)
 
@@ -42,26 +42,11 @@ def test_ues_stay_in_their_ring_and_more_ues_move_none():
     pd.testing.assert_frame_equal(few, many[:4])
 
 
-def gains(profile, ttis=400, ues=150):
-    """Return the complex gain by TTI, UE and RB at 60 km/h."""
-    rng = np.random.default_rng(5)
-    fading = make_fading(
-        profile, ues=ues, resource_blocks=50, speed_kmh=60, tti_s=1e-3, depth=1, rng=rng
-    )
-    result, power = np.zeros((ttis, ues, 50), complex), np.zeros(50)
-    for tti in range(ttis):
-        phy.step_fading(fading, tti)
-        for ue in range(ues):
-            phy.faded_sinr(fading, ue, tti, 1.0, power)
-            result[tti, ue] = fading.gain[0] + 1j * fading.gain[1]
-    return result
-
-
 @pytest.mark.parametrize(
     ("profile", "spread_ns"), [("scme", 839.5), ("epa", 43.1), ("eva", 356.7), ("etu", 990.9)]
 )
 def test_fading_is_rayleigh_with_clarkes_spectrum_and_the_profiles_selectivity(profile, spread_ns):
-    h = gains(profile)
+    h = networks.fading_gains(profile)
     assert np.mean(abs(h) ** 2) == pytest.approx(1, abs=0.03)
     assert np.mean(abs(h) ** 2 < 0.1) == pytest.approx(1 - np.exp(-0.1), abs=0.01)
     for lag in (1, 2, 3, 5, 8):

@@ -1,0 +1,65 @@
+"""Put together the page of every accuracy figure."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from experiments.evidence import measures, net, networks, people
+from experiments.evidence.finding import Finding, markdown_table
+from experiments.store.files import write_text
+
+_OPENING = """# How we know it is right
+
+`python -m experiments.validate --data DIR` writes this page, in about ten minutes on two cores.
+[Credits](credits.md) lists the outside data that `DIR` holds. No viewer has rated a video that
+vidqoe made: where the reference comes from people, they rated other clips in other studies.
+"""
+_NET = """The shipped net learns from `mos_proxy`, so these are model-labelled scores. The ratings of
+Zheng et al. are not public, and nothing here reproduces their figures.
+
+![Error and cost of PSO]({figure})
+"""
+_ALARMS = """The damage is synthetic, on two pieces each of ten clips that did not help to set the
+thresholds. Accuracy is the mean of the share of clean pieces with no alarm and the share of
+damaged ones (strength 0.4 to 1) with one. It is not comparable with the accuracies of Leszczuk
+et al., which are against viewers. Strengths run from 0 to 1 in steps of 0.2.
+"""
+
+
+def write_accuracy_page(
+    path: Path,
+    data: Path | None,
+    parts: Iterable[str],
+    jobs: int | None,
+    say: Callable[[str], None],
+) -> None:
+    """Measure and write these parts. What needs ``data`` is left out, and said to be, without it."""
+    if data and not (data / "ratings").is_dir():
+        raise ValueError(f"{data} has no folder ratings, so it is not the outside data.")
+    figure = path.parent / "img" / "pso.png"
+    sections: dict[str, tuple[str, str, Iterable[Finding]]] = {
+        "people": ("Against people", "", people.findings(data, jobs) if data else ()),
+        "net": (
+            "The shipped net",
+            _NET.format(figure="img/pso.png"),
+            net.findings(data, figure, jobs),
+        ),
+        "metrics": ("Metrics and fuzzy systems", "", measures.metric_findings(data)),
+        "alarms": ("The monitor's alarms", _ALARMS, measures.alarm_findings(data) if data else ()),
+        "lte": ("LTE", "", networks.lte_findings()),
+        "links": ("802.11, NetEm and traces", "", networks.other_link_findings(data)),
+    }
+    text = (
+        [_OPENING]
+        if data
+        else [_OPENING, "This copy was made without the outside data, and lacks what needs it.\n"]
+    )
+    for title, words, findings in (sections[part] for part in parts):
+        say(f"Measuring: {title}")
+        if rows := [tuple(finding) for finding in findings]:
+            table = markdown_table(
+                ["figure", "reference", "ours", "method", "reference from"], rows
+            )
+            text += filter(None, [f"## {title}\n", words, table])
+    write_text(path, "\n".join(text))

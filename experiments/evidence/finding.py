@@ -1,0 +1,19 @@
+"""One line of the page of accuracy figures."""
+
+from typing import NamedTuple
+
+
+class Finding(NamedTuple):
+    """``source`` says what gave the reference: people, a peer, a model, a paper or a closed form."""
+
+    what: str
+    reference: str
+    ours: str
+    method: str
+    source: str
+
+
+def markdown_table(header: list[str], rows: list[tuple[str, ...]]) -> str:
+    return (
+        "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]) + "\n"
+    )

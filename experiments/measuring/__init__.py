@@ -1,0 +1,1 @@
+"""Measure videos that users bring: scores, alignment, alarms, and captured transmissions."""

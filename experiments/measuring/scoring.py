@@ -1,0 +1,104 @@
+"""Score a video, alone or against its reference."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+import codec
+import qoe
+from experiments.measuring.metrics import measure_pictures
+from experiments.pipeline.scores import rounded
+from experiments.pipeline.study import ClipLike, as_video
+from qoe.metrics.meter import NO_REFERENCE, resolve_metrics
+
+_WITH_A_REFERENCE = ("psnr", "ssim", "ms_ssim", "image_diff", "siti")
+
+
+@dataclass(frozen=True)
+class VideoScores:
+    """The pooled values, and a row for each frame."""
+
+    pooled: dict[str, Any]
+    frames: pd.DataFrame = dataclasses.field(repr=False)
+
+
+def score_video(
+    test: ClipLike,
+    reference: ClipLike | None = None,
+    *,
+    metrics: Sequence[str] = (),
+    full_range: bool | None = None,
+    crf: float | None = None,
+    si_divisor: float = 1020.0,
+) -> VideoScores:
+    """Measure luma metrics, named as in docs/measuring.md. SI and TI describe ``test``.
+
+    ``full_range`` overrides what the file says of its luma, for the 2022 edition of SI and TI.
+
+    The metric ``flame`` needs ``crf``, on VP9's scale. It takes SI and TI as 1000 times their
+    means over ``si_divisor`` and 255, a conversion to MSU's scale that is only approximate.
+    """
+    flame = crf is not None or "flame" in metrics
+    if flame and (crf is None or not si_divisor > 0):
+        raise ValueError("FLAME-VQA needs --crf (VP9's, 0 to 63), and an --si-divisor above 0.")
+    asked = [name for name in metrics if name != "flame" and (reference or name != "all")]
+    default = (
+        () if metrics and "all" not in metrics else _WITH_A_REFERENCE if reference else NO_REFERENCE
+    )
+    names = resolve_metrics([*asked, *default, *["siti"] * flame])
+    if reference is None and (needy := [name for name in names if name not in NO_REFERENCE]):
+        raise ValueError(f"{needy[0]} compares two videos; give --reference.")
+
+    video = as_video(test)
+    about: dict[str, Any] = {}
+    if reference is None:
+        format, pairs = video.format, ((picture, picture) for picture in video.pictures())
+    else:
+        original = as_video(reference)
+        format = original.format
+        pairs = (
+            pair
+            for pair in zip(original.pictures(), _like(video, original).pictures(), strict=True)
+        )
+    if full_range is not None:
+        format = dataclasses.replace(format, full_range=full_range)
+    frames, pooled = measure_pictures(pairs, format, names)
+    if flame:
+        inputs = {
+            "fps": float(video.format.fps),
+            "crf": crf,
+            "si": 1e3 * pooled["si_mean"] / si_divisor,
+        }
+        pooled |= _flame(inputs | {"ti": 1e3 * pooled["ti_mean"] / 255 if len(frames) > 1 else 0.0})
+    frames.insert(0, "frame", range(len(frames)))
+    return VideoScores(rounded({"frames": len(frames), **about, **pooled}), frames)
+
+
+def _like(video: codec.Video, original: codec.Video) -> codec.Video:
+    """Return the video in the reference's size and range."""
+    ours, theirs = video.format, original.format
+    if (ours.width, ours.height) != (theirs.width, theirs.height):
+        warnings.warn(
+            f"{video.path} is {ours.width}x{ours.height}, and was scaled to the reference's "
+            f"{theirs.width}x{theirs.height}.",
+            stacklevel=3,
+        )
+    if ours.full_range != theirs.full_range:
+        wanted = "full" if theirs.full_range else "limited"
+        warnings.warn(
+            f"{video.path} was converted to the reference's {wanted} range.", stacklevel=3
+        )
+    return dataclasses.replace(video, format=dataclasses.replace(theirs, fps=ours.fps))
+
+
+def _flame(inputs: dict[str, Any]) -> dict[str, Any]:
+    model = qoe.load_model("flame")
+    assert isinstance(model, qoe.FuzzySystem)
+    flags = {f"flame_{name}": bool(column.iat[0]) for name, column in model.flags(inputs).items()}
+    return {"flame": model.predict(inputs)[0], **flags}

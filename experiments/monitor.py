@@ -1,0 +1,71 @@
+"""Watch videos with no reference, and list yellow and red alarms.
+
+Alarms: blur, underexposure, overexposure, noise, block_loss, blockiness, freezing, slicing,
+blackout, low_contrast, high_contrast, flicker, silence, clipping, no_audio and no_video.
+
+Example:
+  python -m experiments.monitor bikes carphone_pristine --set blur=5,8 --out results/monitor
+"""
+
+from pathlib import Path
+
+from experiments.cli import options, shell
+
+
+def main() -> None:
+    parser = shell.parser_for("monitor", __doc__)
+    parser.add_argument("videos", nargs="*", metavar="VIDEO")
+    parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="ALARM=YELLOW,RED")
+    parser.add_argument(
+        "--expect-audio", action="store_true", help="a missing sound track is an alarm"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="write monitor.html (the mosaic) and alarms.csv"
+    )
+    parser.add_argument(
+        "--fit", metavar="LABELS.csv", help="set thresholds from labelled clips, and stop"
+    )
+    parser.add_argument(
+        "--thresholds", action="store_true", help="print the thresholds in force, and stop"
+    )
+    options.add_json(parser)
+    options.add_raw(parser)
+    args = parser.parse_args()
+    if not (args.videos or args.fit or args.thresholds):
+        parser.error("give at least one VIDEO")
+
+    import pandas as pd
+
+    from experiments.measuring.monitoring import fit_thresholds, monitor_video, open_source
+    from experiments.pages.mosaic import write_mosaic
+    from experiments.store.files import write_text
+    from experiments.store.tables import to_csv
+    from qoe.moavi.alarms import with_defaults
+
+    thresholds = with_defaults(options.assignments(args.set))
+    if args.fit or args.thresholds:
+        shell.print_figures(fit_thresholds(args.fit) if args.fit else thresholds, args.json)
+        return
+    raw = options.given(args, "raw_size", "raw_fps", "raw_format")
+    sources = [open_source(name, **raw) for name in args.videos]
+    watched = [
+        monitor_video(each, thresholds=thresholds, expect_audio=args.expect_audio)
+        for each in sources
+    ]
+    alarms = pd.concat(
+        [each.alarms for each in watched], keys=args.videos, names=["file"]
+    ).reset_index("file")
+    if args.out:
+        write_text(args.out / "alarms.csv", to_csv(alarms))
+        write_mosaic(args.out / "monitor.html", watched)
+        shell.say(f"Open {args.out / 'monitor.html'}")
+    if args.json:
+        shell.print_figures({"videos": [each._summary() for each in watched]}, as_json=True)
+        return
+    means = pd.DataFrame([each._summary()["indicators"] for each in watched], index=args.videos)
+    print(f"Mean indicators\n{means.T.round(2).to_string(na_rep='-')}\n")
+    print(alarms.to_string(index=False) if len(alarms) else "No alarm.")
+
+
+if __name__ == "__main__":
+    shell.run(main)

@@ -1,0 +1,52 @@
+"""Measure any video, or a pair of them, frame by frame and pooled.
+
+Metrics: psnr, ssim, ms_ssim, image_diff, speed_ss, speed_ms, speed_video, vmaf, siti, siti_2022,
+flame, or all. A pair gets the first four and siti by default, and a lone video both SI/TI forms.
+
+Example:
+  python -m experiments.score carphone_pristine --reference carphone_pristine --metrics psnr,vmaf
+"""
+
+from pathlib import Path
+
+from experiments.cli import options, shell
+
+
+def main() -> None:
+    parser = shell.parser_for("score", __doc__)
+    parser.add_argument("test", metavar="TEST")
+    parser.add_argument("--reference", metavar="REF")
+    parser.add_argument("--metrics", type=options.names, metavar="A,B")
+    parser.add_argument("--out", type=Path, metavar="FRAMES.csv", help="write each frame's values")
+    parser.add_argument(
+        "--full-range",
+        action="store_true",
+        default=None,
+        help="for siti_2022, if the file does not say so",
+    )
+    parser.add_argument("--crf", type=float, metavar="N", help="for flame: the VP9 CRF, 0 to 63")
+    parser.add_argument(
+        "--si-divisor", type=float, metavar="N", help="for flame: SI's scale (1020)"
+    )
+    options.add_json(parser)
+    options.add_raw(parser)
+    args = parser.parse_args()
+
+    from experiments.measuring.scoring import score_video
+    from experiments.store.files import check_not_input, write_text
+    from experiments.store.tables import to_csv
+
+    if args.out:
+        check_not_input(args.out, args.test, args.reference)
+    scores = score_video(
+        options.video(args, args.test),
+        args.reference and options.video(args, args.reference),
+        **options.given(args, "metrics", "full_range", "crf", "si_divisor"),
+    )
+    if args.out:
+        write_text(args.out, to_csv(scores.frames.round(6)))
+    shell.print_figures(scores.pooled, args.json)
+
+
+if __name__ == "__main__":
+    shell.run(main)

@@ -1,0 +1,37 @@
+"""Measure every accuracy figure again, and write the page that lists them.
+
+The figures against people need the outside data that docs/credits.md lists, and the comparisons
+with peers need the dev extra.
+
+Example:
+  python -m experiments.validate --parts lte --out results/validation.md
+"""
+
+import os
+from pathlib import Path
+
+from experiments.cli import shell
+
+_PARTS = ["people", "net", "metrics", "alarms", "lte", "links"]
+
+
+def main() -> None:
+    parser = shell.parser_for("validate", __doc__)
+    parser.add_argument(
+        "--out", type=Path, default="docs/validation.md", metavar="FILE", help="%(default)s"
+    )
+    parser.add_argument(
+        "--data", type=Path, default=os.environ.get("VIDQOE_DATA") or None, metavar="DIR"
+    )
+    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
+    parser.add_argument("--jobs", type=int, metavar="N")
+    args = parser.parse_args()
+
+    from experiments.evidence.accuracy_page import write_accuracy_page
+
+    write_accuracy_page(args.out, args.data, args.parts, args.jobs, shell.say)
+    print(f"Wrote {args.out}")
+
+
+if __name__ == "__main__":
+    shell.run(main)

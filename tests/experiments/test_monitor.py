@@ -1,0 +1,124 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from support import command, ffmpeg
+
+import codec
+import experiments
+import qoe
+from codec.writing import write_pictures
+from experiments.evidence import artefacts
+from qoe.moavi.alarms import CHECKS
+
+
+@pytest.fixture(scope="module")
+def pieces():
+    return artefacts.excerpts(["carphone_pristine"], each=2)
+
+
+def write(path, lumas, fps=25):
+    format = codec.VideoFormat(width=lumas.shape[2], height=lumas.shape[1], fps=Fraction(fps))
+    grey = codec.Picture.grey(format).planes[1:]
+    write_pictures((codec.Picture((luma, *grey), format) for luma in lumas), format, path)
+    return path
+
+
+@pytest.mark.parametrize("name", artefacts.ARTEFACTS)
+def test_each_indicator_moves_monotonically_with_its_artefact(pieces, name):
+    steps = artefacts.graded(pieces, name).mean().diff()[0.2:] * (
+        1 if CHECKS[name].higher_is_worse else -1
+    )
+    assert (steps >= 0).all() and steps.iloc[0] > 0
+
+
+@pytest.fixture(scope="module")
+def held_out(data):
+    return artefacts.excerpts((data / name for name in artefacts.HELD_OUT), each=1)
+
+
+@pytest.mark.parametrize("name", artefacts.ARTEFACTS)
+def test_each_artefact_is_detected_in_other_clips(held_out, name):
+    assert artefacts.detection_accuracy(held_out, name) >= 0.9
+
+
+def test_clean_clips_raise_no_red_picture_alarm_and_a_mute_track_is_silence(data):
+    for name in ("bbb_cif_10s.mp4", "foreman_cif_10frames.y4m"):
+        assert "red" not in set(experiments.monitor_video(data / "clips" / name).alarms["level"])
+    assert "silence" in set(
+        experiments.monitor_video(data / "clips" / "intel_car-detection.mp4").alarms["alarm"]
+    )
+
+
+def test_a_freeze_of_100_ms_or_more_is_an_alarm_with_its_times(pieces, tmp_path):
+    lumas = np.concatenate(pieces)
+    lumas[3:5], lumas[10:13] = lumas[2], lumas[9]
+    alarms = experiments.monitor_video(write(tmp_path / "f.y4m", lumas)).alarms.query(
+        "alarm == 'freezing'"
+    )
+    assert alarms.to_numpy().tolist() == [["freezing", "yellow", 0.4, 0.52, 120]]
+    done = command("monitor", tmp_path / "f.y4m", "--set", "freezing=50,100", "--json")
+    assert [a["level"] for a in done.json["videos"][0]["alarms"] if a["alarm"] == "freezing"] == [
+        "yellow",
+        "red",
+    ]
+
+
+def test_sound_alarms(clip, tmp_path):
+    sound = "aevalsrc='if(lt(t,1),0.2,if(lt(t,2.5),0,3))*sin(2*PI*200*t)':d=4"
+    ffmpeg(
+        "-i",
+        clip,
+        "-f",
+        "lavfi",
+        "-i",
+        sound,
+        "-c:v",
+        "ffv1",
+        "-c:a",
+        "pcm_s16le",
+        tmp_path / "a.mkv",
+    )
+    alarms = experiments.monitor_video(tmp_path / "a.mkv").alarms.set_index("alarm")
+    times = alarms.loc[["silence", "clipping", "no_video"], ["start_s", "end_s"]]
+    assert times.to_numpy().tolist() == [[1, 2.5], [2.5, 4], [2, 4]]
+
+
+def test_missing_tracks(clip, tmp_path):
+    assert "no_audio" not in set(experiments.monitor_video(clip).alarms["alarm"])
+    assert "no_audio" in set(experiments.monitor_video(clip, expect_audio=True).alarms["alarm"])
+    ffmpeg("-f", "lavfi", "-i", "sine=d=0.5", tmp_path / "a.wav")
+    assert experiments.monitor_video(tmp_path / "a.wav").alarms["alarm"].tolist() == ["no_video"]
+
+
+def test_the_mosaic_has_each_alarms_frame_and_keeps_names_as_text(pieces, tmp_path):
+    noisy = write(tmp_path / "<script>.y4m", qoe.add_artefact(pieces[0], "noise", 1))
+    ffmpeg("-f", "lavfi", "-i", "sine=d=0.5", tmp_path / "a.wav")
+    videos = [noisy, write(tmp_path / "clean.y4m", pieces[0]), tmp_path / "a.wav"]
+    assert command("monitor", *videos, "--out", tmp_path).status == 0
+    page = (tmp_path / "monitor.html").read_text()
+    assert "<script" not in page and "&lt;script&gt;.y4m" in page
+    assert "noise, red" in page and 'alt="The frame at 0.40 s"' in page
+
+
+def test_a_threshold_from_labelled_clips(pieces, tmp_path):
+    rows = ["video,Noise"]
+    for strength in (0, 0.2, 0.5, 1):
+        write(tmp_path / f"{strength}.y4m", qoe.add_artefact(pieces[0], "noise", strength))
+        rows.append(f"{strength}.y4m,{int(strength > 0.3)}")
+    (tmp_path / "labels.csv").write_text("\n".join(rows))
+    fitted = command("monitor", "--fit", tmp_path / "labels.csv", "--json").json["noise"]
+    assert fitted == {"threshold": pytest.approx(10, rel=0.2), "accuracy": 1}
+
+
+def test_a_tie_goes_to_the_mildest_threshold():
+    assert qoe.best_threshold([1, 2, 3, 4], [0, 1, 0, 1]) == (2, 0.75)
+    assert qoe.best_threshold([1, 4, 9], [1, 1, 0], higher_is_worse=False, centred=True) == (6, 1)
+
+
+@pytest.mark.parametrize(
+    ("setting", "said"),
+    [("blurr=1,2", "Did you mean blur"), ("blur=9,2", "above"), ("blur", "NAME=NUMBER")],
+)
+def test_wrong_thresholds_are_refused(clip, setting, said):
+    assert command("monitor", clip, "--set", setting).refused(said)

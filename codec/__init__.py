@@ -1,6 +1,7 @@
 """Video to packets, and a packet log back to frames."""
 
 from codec.encoding import Encoder, encode
+from codec.extraction import extract
 from codec.picture import Picture, VideoFormat
 from codec.playout import Reception, play_out
 from codec.rebuilding import rebuild
@@ -17,6 +18,7 @@ __all__ = [
     "Video",
     "VideoFormat",
     "encode",
+    "extract",
     "open_video",
     "packetise",
     "play_out",

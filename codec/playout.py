@@ -27,7 +27,7 @@ class Reception:
 
 
 def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) -> Reception:
-    """Judge a log with the columns ``frame``, ``nal``, ``sent_s`` and ``arrived_s``.
+    """Judge a log with the columns ``nal``, ``sent_s`` and ``arrived_s``.
 
     The receiver's clock runs ``playout_ms`` behind the sender's and never stalls: a frame is
     due at the decoder that long after its first packet was sent. Only the base layer of an SVC
@@ -35,25 +35,50 @@ def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) ->
     """
     if not playout_ms >= 0:
         raise ValueError(f"playout_ms={playout_ms} is out of range; give 0 or more.")
-    count = len(stream.frames)
-    frame, number = log["frame"].to_numpy(), log["nal"].to_numpy()
-    arrived_s = log["arrived_s"].to_numpy(float)
-    first_sent_s = np.full(count, np.inf)
-    np.fmin.at(first_sent_s, frame, log["sent_s"].to_numpy(float))
-    lost = np.isnan(arrived_s)
-    late = arrived_s > first_sent_s[frame] + playout_ms / 1e3 + 2e-9
+    # A captured packet may carry several NAL units (up to ``last_nal``), or none (-1).
+    first = log["nal"].to_numpy()
+    counts = np.where(first < 0, 0, np.asarray(log.get("last_nal", first)) - first + 1)
+    packet = np.arange(len(log)).repeat(counts)
+    number = first[packet] + np.arange(len(packet)) - (counts.cumsum() - counts)[packet]
+    frames, kinds = stream.nals["frame"].to_numpy(), stream.nals["nal_type"].to_numpy()
+    carried = log[["sent_s", "arrived_s"]].iloc[packet].assign(frame=frames[number])
+    lost, late = carried["arrived_s"].isna().to_numpy(), is_late(carried, playout_ms)
 
-    kinds = stream.nals["nal_type"].to_numpy()
-    usable = np.isin(kinds, nal.PARAMETER_SETS)
+    usable = np.zeros(len(kinds), bool)
     usable[number] = True
     usable[number[lost | late]] = False
+    usable |= np.isin(kinds, nal.PARAMETER_SETS)
     base = kinds[number] != nal.SVC_SLICE
+    fates = frame_fates(frames[number][base], lost[base], late[base], len(stream.frames))
+    missing = stream.nals["size_bytes"].to_numpy() == 0  # What a receiver's capture never saw.
+    fates[frames[missing]], usable[missing] = "lost", False
+    return Reception(stream, with_late(log, packet[late]), fates, usable)
+
+
+def is_late(log: pd.DataFrame, playout_ms: float) -> NDArray[np.bool_]:
+    """Return which packets arrive over ``playout_ms`` after the first of their frame was sent."""
+    frame = log["frame"].to_numpy()
+    first_sent_s = np.full(frame.max(initial=0) + 1, np.inf)
+    np.fmin.at(first_sent_s, frame, log["sent_s"].to_numpy(float))
+    return np.asarray(
+        log["arrived_s"].to_numpy(float) > first_sent_s[frame] + playout_ms / 1e3 + 2e-9
+    )
+
+
+def frame_fates(
+    frame: NDArray[np.int64], lost: NDArray[np.bool_], late: NDArray[np.bool_], count: int
+) -> NDArray[np.str_]:
     fates = np.full(count, "shed")
-    fates[frame[base]] = "ok"
-    fates[frame[base & late]] = "late"
-    fates[frame[base & lost]] = "lost"
-    packet_fates = np.array(["delivered", "late", "lost"], object)[late + 2 * lost]
-    return Reception(stream, log.assign(fate=packet_fates), fates, usable)
+    fates[frame] = "ok"
+    fates[frame[late]] = "late"
+    fates[frame[lost]] = "lost"
+    return fates
+
+
+def with_late(log: pd.DataFrame, late_rows: NDArray[np.intp]) -> pd.DataFrame:
+    codes = 2 * np.isnan(log["arrived_s"].to_numpy(float))
+    codes[late_rows] = 1
+    return log.assign(fate=np.array(["delivered", "late", "lost"], object)[codes])
 
 
 def lossless(stream: Stream) -> Reception:

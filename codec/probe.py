@@ -34,9 +34,13 @@ def container(path: Path) -> Iterator[InputContainer]:
     import av
 
     check_file(path)
+    with path.open("rb") as file:
+        # FFmpeg's own guess fails on a bare stream that has many SVC units.
+        bare = "h264" if re.match(rb"\0{2,3}\x01[\x27\x47\x67]", file.read(5)) else None
     try:
+        options = {"protocol_whitelist": "file"}
         with av.open(
-            file_url(path), options={"protocol_whitelist": "file"}, metadata_errors="replace"
+            file_url(path), format=bare, options=options, metadata_errors="replace"
         ) as opened:
             yield opened
     except av.FFmpegError as error:

@@ -145,7 +145,7 @@ class _SpanDecoder:
     def __iter__(self) -> Iterator[tuple[int, Planes]]:
         decoder = Decoder(self._stream.format)
         for frame in self._frames:
-            units = self._stream._units(frame)
+            units = [(number, unit) for number, unit in self._stream._units(frame) if unit]
             new_sets = [unit for _, unit in units if nal.nal_type(unit) in (nal.SPS, nal.PPS)]
             for unit in new_sets:
                 self._sets.update(unit)
@@ -153,6 +153,8 @@ class _SpanDecoder:
             if fresh:
                 self.sps = self._header(units).sps
             body = self._received(frame, units)
+            if body is None and not any(nal.nal_type(unit) in nal.SLICES for _, unit in units):
+                continue  # Lost before a receiver's capture, so no header is there to stand in for.
             if body is None:
                 lost = self._header(units)
                 if lost.idr and not fresh:  # Its stand-in is made of the last picture before it.

@@ -10,6 +10,7 @@ CLOCK_HZ = 90_000
 #: IPv4, UDP and RTP headers.
 HEADER_BYTES = 20 + 8 + 12
 _STAP_A, _FU_A = 24, 28
+_USUAL_TYPES = (1, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15, 20)
 _START, _END = 0x80, 0x40
 
 
@@ -27,7 +28,7 @@ class RtpPacket(NamedTuple):
         return struct.pack("!BBHII", *fields) + self.payload
 
 
-def parse_rtp(data: bytes) -> RtpPacket | None:
+def parse_rtp(data: bytes, *, whole: bool = True) -> RtpPacket | None:
     """Return the RTP packet in a datagram, or None if it holds something else, RTCP included."""
     if len(data) < 12 or data[0] >> 6 != 2 or 192 <= data[1] <= 223:
         return None
@@ -35,10 +36,22 @@ def parse_rtp(data: bytes) -> RtpPacket | None:
     start = 12 + 4 * (first & 15)
     if first & 0x10:
         start += 4 + 4 * int.from_bytes(data[start + 2 : start + 4], "big")
-    end = len(data) - (data[-1] if first & 0x20 else 0)
+    end = len(data) - (data[-1] if first & 0x20 and whole else 0)
     if start > end:
         return None
     return RtpPacket(second & 0x7F, second > 0x7F, sequence, timestamp, ssrc, data[start:end])
+
+
+def looks_like_h264(payload: bytes) -> bool:
+    """Tell H.264 from other payloads as far as one packet can. Only an SDP says for certain."""
+    kind = payload[0] & 0x1F
+    if payload[0] & 0x80 or len(payload) < 2:
+        return False
+    if kind == _FU_A:
+        return payload[1] & 0x3F in _USUAL_TYPES
+    if kind == _STAP_A:
+        return 1 + sum(2 + len(unit) for _, unit in reassemble([(0, payload)])) == len(payload)
+    return kind in _USUAL_TYPES
 
 
 def fragment(nal: bytes, payload_bytes: int) -> list[bytes]:

@@ -11,7 +11,7 @@ from codec import rtp
 from codec.h264 import nal
 from codec.stream import Stream
 
-_PAYLOAD_TYPE, _SSRC = 96, 0x76716F65
+PAYLOAD_TYPE, _SSRC = 96, 0x76716F65
 
 
 def packetise(
@@ -69,5 +69,5 @@ def rtp_packets(
         units = dict(stream._units(frame))
         payloads = [part for n in numbers for part in rtp.fragment(units[n], payload_bytes)]
         for left, payload in zip(reversed(range(len(payloads))), payloads, strict=True):
-            yield rtp.RtpPacket(_PAYLOAD_TYPE, left == 0, sequence, timestamp, _SSRC, payload)
+            yield rtp.RtpPacket(PAYLOAD_TYPE, left == 0, sequence, timestamp, _SSRC, payload)
             sequence += 1

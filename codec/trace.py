@@ -14,7 +14,7 @@ from codec.h264.headers import ParameterSets, SliceHeader, Sps, parse_slice
 from codec.picture import VideoFormat, check_size
 from codec.stream import Stream
 
-_NAL_COLUMNS = [
+NAL_COLUMNS = [
     "frame",
     "nal_type",
     "temporal_layer",
@@ -34,14 +34,7 @@ def trace_stream(path: Path, timing: VideoFormat) -> Stream:
     ValueError's message continues the sentence "The stream cannot be used because ...".
     """
     nals, frames, sps = _scan(path)
-    check_size(*sps.size)
-    format = dataclasses.replace(
-        timing,
-        width=sps.size[0],
-        height=sps.size[1],
-        chroma={2: "422", 3: "444"}.get(sps.chroma_format, "420"),
-        bit_depth=sps.luma_bits,
-    )
+    format = stream_format(sps, timing)
     if not nals["temporal_layer"].any():  # With no SVC ids, B frames make the upper layers.
         is_b = (frames["type"] == "B").to_numpy()
         pyramid = (is_b & frames["reference"]).any()
@@ -57,6 +50,17 @@ def trace_stream(path: Path, timing: VideoFormat) -> Stream:
     return Stream(path, format, frames, nals)
 
 
+def stream_format(sps: Sps, timing: VideoFormat) -> VideoFormat:
+    check_size(*sps.size)
+    return dataclasses.replace(
+        timing,
+        width=sps.size[0],
+        height=sps.size[1],
+        chroma={2: "422", 3: "444"}.get(sps.chroma_format, "420"),
+        bit_depth=sps.luma_bits,
+    )
+
+
 def _scan(path: Path) -> tuple[pd.DataFrame, pd.DataFrame, Sps]:
     sets, rows, frames = ParameterSets(), list[list[int]](), list[list[object]]()
     first: SliceHeader | None = None
@@ -70,7 +74,8 @@ def _scan(path: Path) -> tuple[pd.DataFrame, pd.DataFrame, Sps]:
             if header is not None:
                 first = first or header
                 if last is None or _starts_frame(last, header):
-                    _check_repairable(header, first, len(frames), reference_num)
+                    check_repairable(header, first, len(frames))
+                    _check_nothing_missing(header, len(frames), reference_num)
                     if header.ref_idc or not frames:
                         reference_num = 0 if header.resets else header.frame_num
                     frames.append([len(frames), header.type, header.idr, header.ref_idc > 0])
@@ -85,7 +90,7 @@ def _scan(path: Path) -> tuple[pd.DataFrame, pd.DataFrame, Sps]:
     if first is None:
         raise ValueError("it holds no H.264 picture")
     return (
-        pd.DataFrame(rows[:assigned], columns=_NAL_COLUMNS),
+        pd.DataFrame(rows[:assigned], columns=NAL_COLUMNS),
         pd.DataFrame(frames, columns=["frame", "type", "idr", "reference"]),
         first.sps,
     )
@@ -113,7 +118,7 @@ def _starts_frame(last: SliceHeader, header: SliceHeader) -> bool:
     )
 
 
-def _check_repairable(header: SliceHeader, first: SliceHeader, frame: int, last_num: int) -> None:
+def check_repairable(header: SliceHeader, first: SliceHeader, frame: int) -> None:
     sps = header.sps
     if not sps.progressive:
         raise ValueError("it is interlaced")
@@ -122,8 +127,10 @@ def _check_repairable(header: SliceHeader, first: SliceHeader, frame: int, last_
     layouts = {(s.size, s.crop, s.chroma_format, s.luma_bits) for s in (sps, first.sps)}
     if len(layouts) > 1:
         raise ValueError(f"its picture size or format changes at frame {frame}")
-    if frame == 0 and header.type != "I":
-        raise ValueError("pictures are already missing at its start, which is not a key frame")
+
+
+def _check_nothing_missing(header: SliceHeader, frame: int, last_num: int) -> None:
+    sps = header.sps
     step = (header.frame_num - last_num) % 2**sps.frame_num_bits
     if frame and not header.idr and step > 1 and not sps.gaps_allowed:
         raise ValueError(f"pictures are already missing before frame {frame}")

@@ -1,0 +1,40 @@
+"""A simulated transmission as captures that Wireshark reads."""
+
+from __future__ import annotations
+
+import base64
+from pathlib import Path
+
+import pandas as pd
+
+from codec.capture.files import write_pcap
+from codec.sender import PAYLOAD_TYPE, rtp_packets
+from codec.stream import Stream
+
+PORT = 5004
+
+
+def write_capture(stream: Stream, log: pd.DataFrame, path: Path, *, at_sender: bool) -> None:
+    """Write what a capture at one end would hold. Duplicates arrive together with their original."""
+    times_s, copies = (
+        (log["sent_s"], [1] * len(log)) if at_sender else (log["arrived_s"], log["copies"])
+    )
+    packets = [
+        (round(time_s * 1e9), packet.to_bytes())
+        for time_s, count, packet in zip(times_s, copies, rtp_packets(stream, log), strict=True)
+        for _ in range(count)
+    ]
+    write_pcap(path, sorted(packets, key=lambda packet: packet[0]), PORT)
+
+
+def session_description(stream: Stream) -> str:
+    """Return the SDP, which carries the parameter sets."""
+    sets = b",".join(
+        map(base64.b64encode, stream._parameter_sets(len(stream.frames)).for_decoder())
+    )
+    lines = ["v=0", "o=- 0 0 IN IP4 192.0.2.1", "s=vidqoe", "c=IN IP4 192.0.2.2", "t=0 0"]
+    lines += [f"m=video {PORT} RTP/AVP {PAYLOAD_TYPE}", f"a=rtpmap:{PAYLOAD_TYPE} H264/90000"]
+    lines.append(
+        f"a=fmtp:{PAYLOAD_TYPE} packetization-mode=1; sprop-parameter-sets={sets.decode()}"
+    )
+    return "\r\n".join(lines) + "\r\n"

@@ -1,0 +1,194 @@
+"""Take the H.264 out of any container, to send it as it is."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import os
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec import probe
+from codec.h264 import nal
+from codec.h264.headers import ParameterSets, parse_slice
+from codec.stream import Stream
+from codec.trace import trace_stream
+from codec.video import Video
+
+_Tag = TypeVar("_Tag")
+_MAX_GAP_S, _ROUNDING_S = 60.0, 0.0011
+
+
+class _Sample(NamedTuple):
+    """What the container says of the packet that a NAL unit came in."""
+
+    time_s: float
+    hidden: bool
+
+
+def extract(video: Video, path: str | os.PathLike[str]) -> Stream:
+    """Write a video's own H.264 to the Annex B file ``path``, and return it with its traces.
+
+    The stream starts at its first usable picture, keeps its timing and its coded orientation,
+    and hides the pictures that an edit list hides. One whose losses could not be repaired is
+    refused.
+    """
+    try:
+        if video._demuxer == "rawvideo":
+            raise ValueError("it is raw video, not H.264")
+        samples, offsets = write_units(
+            from_first_picture(_units(video.path), video.path), Path(path)
+        )
+        stream = trace_stream(Path(path), video._stored)
+    except ValueError as error:
+        raise ValueError(
+            f"{video.path} cannot be sent as it is, because {str(error).rstrip('.')}. "
+            "Leave out --as-is, and it will be encoded again."
+        ) from None
+    slices = (
+        stream.nals[stream.nals["nal_type"].isin(nal.SLICES)].groupby("frame")["offset"].first()
+    )
+    times_s, hidden = np.array(samples)[np.searchsorted(offsets, slices, "right") - 1].T
+    display = stream.frames["display"].to_numpy()
+    shown = (display >= 0) & (hidden == 0)
+    if not shown.any():
+        raise ValueError(f"{video.path} has an edit list that hides every picture.")
+    display = np.where(shown, np.searchsorted(np.sort(display[shown]), display), -1)
+    sent_s = _sending_times_s(times_s, stream.frames["sent_s"].to_numpy())
+    return dataclasses.replace(stream, frames=stream.frames.assign(display=display, sent_s=sent_s))
+
+
+def _sending_times_s(
+    shown_s: NDArray[np.float64], steady_s: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return the sorted presentation times, unless they are steady, missing or broken."""
+    times_s = np.sort(shown_s) - shown_s.min()
+    usable = (np.diff(times_s) > 0).all() and (np.diff(times_s) < _MAX_GAP_S).all()
+    return (
+        times_s.round(9) if usable and np.abs(times_s - steady_s).max() > _ROUNDING_S else steady_s
+    )
+
+
+def write_units(units: Iterable[tuple[_Tag, bytes]], path: Path) -> tuple[list[_Tag], list[int]]:
+    """Write tagged NAL units as Annex B, and return each one's tag and offset."""
+    tags, offsets = [], []
+    with path.open("wb") as file:
+        for tag, unit in units:
+            tags.append(tag)
+            offsets.append(file.tell() + len(nal.START_CODE))
+            file.write(nal.START_CODE + unit)
+    return tags, offsets
+
+
+def from_first_picture(
+    units: Iterable[tuple[_Tag, bytes]], name: object
+) -> Iterator[tuple[_Tag, bytes]]:
+    """Pass over what comes before the first intra picture that has its parameter sets."""
+    sets, kept, leading, skipped = ParameterSets(), {}, list[tuple[_Tag, bytes]](), False
+    remaining = iter(units)
+    for tag, unit in remaining:
+        kind = nal.nal_type(unit)
+        try:
+            sets.update(unit)
+            header = parse_slice(unit, sets) if kind in nal.SLICES else None
+        except (LookupError, ValueError) as error:
+            if "FMO" in str(error):
+                raise
+            header = None
+        if header and header.type == "I" and header.first_mb == 0:
+            if skipped:
+                warnings.warn(
+                    f"{name} starts between key frames; it is used from the first.", stacklevel=1
+                )
+            yield from (*kept.values(), *leading, (tag, unit))
+            yield from remaining
+            return
+        if kind in nal.PARAMETER_SETS:
+            kept.pop(unit, None)
+            kept[unit] = (tag, unit)
+        elif kind in (*nal.SLICES, nal.SVC_SLICE):
+            leading, skipped = [], True
+        else:
+            leading.append((tag, unit))
+    if not sets.sps or not sets.pps:
+        raise ValueError("its parameter sets (SPS and PPS) are missing")
+    raise ValueError("it holds no key frame")
+
+
+def _units(path: Path) -> Iterator[tuple[_Sample, bytes]]:
+    with probe.opened_video(path) as (container, track):
+        if track.codec_context.name != "h264":
+            raise ValueError(f"it is {track.codec_context.name.upper()}, not H.264")
+        length_bytes, sets = _configuration(track.codec_context.extradata or b"")
+        yield from ((_Sample(np.nan, False), unit) for unit in sets)
+        for packet in container.demux(track):
+            timed = packet.pts is not None and packet.time_base and container.format.name != "h264"
+            time_s = float((packet.pts or 0) * (packet.time_base or 0)) if timed else np.nan
+            sample = _Sample(time_s, packet.is_discard)
+            if packet.has_sidedata("new_extradata"):
+                length_bytes, sets = _configuration(bytes(packet.get_sidedata("new_extradata")))
+                yield from ((sample, unit) for unit in sets)
+            yield from ((sample, unit) for unit in _in_packet(bytes(packet), length_bytes))
+
+
+def _configuration(extradata: bytes) -> tuple[int, list[bytes]]:
+    """Return the size of the length prefixes (0 for Annex B) and the parameter sets of ``avcC``."""
+    if len(extradata) < 7 or extradata[0] != 1:
+        return 0, [unit for _, unit in nal.split([extradata])]
+    sets, at = [], 5
+    for mask in (0x1F, 0xFF):
+        count, at = int.from_bytes(extradata[at : at + 1]) & mask, at + 1
+        for _ in range(count):
+            size = int.from_bytes(extradata[at : at + 2])
+            sets.append(extradata[at + 2 : at + 2 + size].rstrip(b"\0"))
+            at += 2 + size
+    return (extradata[4] & 3) + 1, list(filter(None, sets))
+
+
+def _in_packet(data: bytes, length_bytes: int) -> Iterator[bytes]:
+    if not length_bytes:
+        yield from (unit for _, unit in nal.split([data]))
+        return
+    at = 0
+    while at + length_bytes < len(data):
+        size = int.from_bytes(data[at : at + length_bytes])
+        at += length_bytes + size
+        if at > len(data):
+            raise ValueError("one of its frames is damaged or truncated")
+        # Some phones put several units, with start codes between them, under one length.
+        yield from (unit for _, unit in nal.split([nal.START_CODE + data[at - size : at]]))
+
+
+def coded_checksums(video: Video) -> list[int]:
+    """Return a checksum of each picture's coded slices, in display order; none if it is not H.264.
+
+    Equal checksums in two files mark the same coded picture, whatever the containers.
+    """
+    import av
+
+    if video._demuxer == "rawvideo":
+        return []
+    checksums, shown = [], []
+    with probe.opened_video(video.path) as (container, track):
+        if track.codec_context.name != "h264":
+            return []
+        length_bytes, _ = _configuration(track.codec_context.extradata or b"")
+        for number, packet in enumerate(container.demux(track)):
+            checksums.append(0)
+            with contextlib.suppress(ValueError, av.FFmpegError):
+                slices = (
+                    u
+                    for u in _in_packet(bytes(packet), length_bytes)
+                    if nal.nal_type(u) in nal.SLICES
+                )
+                checksums[-1] = zlib.crc32(b"".join(slices))
+            packet.pts = number
+            with contextlib.suppress(av.FFmpegError):
+                shown += [picture.pts or 0 for picture in track.decode(packet)]
+    return [checksums[number] for number in shown]

@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from experiments.measuring.analysis import analyse_capture
     from experiments.measuring.monitoring import monitor_video
     from experiments.measuring.scoring import score_video
     from experiments.pipeline.presets import lte_study, send_video
@@ -22,6 +23,7 @@ __all__ = [
     "FailedSequences",
     "Sequence",
     "Study",
+    "analyse_capture",
     "load_database",
     "load_study",
     "lte_study",
@@ -33,6 +35,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "measuring.analysis": ("analyse_capture",),
     "measuring.monitoring": ("monitor_video",),
     "measuring.scoring": ("score_video",),
     "pipeline.presets": ("lte_study", "send_video"),

@@ -1,11 +1,11 @@
-"""Write a database's received videos to DIR/videos.
+"""Write a database's received videos, packet captures or EvalVid files.
 
 y4m and yuv are exactly the frames that were scored, mp4 is for players, and h264 is the
-repaired stream.
+repaired stream. Files go to DIR/videos, DIR/pcap and DIR/evalvid.
 
 Example:
   python -m experiments.transmit carphone_pristine --link "drop frames=40-44" --out results/one
-  python -m experiments.export results/one --videos mp4
+  python -m experiments.export results/one --videos mp4 --pcap --evalvid
 """
 
 from experiments.cli import options, shell
@@ -15,15 +15,21 @@ def main() -> None:
     parser = shell.parser_for("export", __doc__)
     parser.add_argument("folder", metavar="DIR")
     options.add_videos(parser)
+    parser.add_argument("--pcap", action="store_true", help="captures at both ends, and the SDP")
+    parser.add_argument(
+        "--evalvid", action="store_true", help="st, sd, rd, sent.h264 and etmp4's files"
+    )
     options.add_json(parser)
     args = parser.parse_args()
-    if not args.videos:
+    if not (args.videos or args.pcap or args.evalvid):
         parser.error("say what to write, such as --videos mp4")
 
     from experiments.store.database import load_database
 
-    paths = load_database(args.folder).export(args.videos, progress=True)
-    shell.print_figures({"files": len(paths), "folder": str(paths[0].parent)}, args.json)
+    database = load_database(args.folder)
+    kinds = filter(None, [args.videos, args.pcap and "pcap", args.evalvid and "evalvid"])
+    written = {kind: str(database.export(kind, progress=True)[0].parent) for kind in kinds}
+    shell.print_figures({"sequences": len(database), **written}, args.json)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 Metrics: psnr, ssim, ms_ssim, image_diff, speed_ss, speed_ms, speed_video, vmaf, siti, siti_2022,
 flame, or all. A pair gets the first four and siti by default, and a lone video both SI/TI forms.
+Frames that are missing, repeated or offset are paired by their stamps or by content.
 
 Example:
   python -m experiments.score carphone_pristine --reference carphone_pristine --metrics psnr,vmaf
@@ -24,6 +25,10 @@ def main() -> None:
         default=None,
         help="for siti_2022, if the file does not say so",
     )
+    parser.add_argument(
+        "--no-align", dest="align", action="store_false", help="pair frames by position"
+    )
+    parser.add_argument("--overlap", action="store_true", help="leave out the ends that TEST lacks")
     parser.add_argument("--crf", type=float, metavar="N", help="for flame: the VP9 CRF, 0 to 63")
     parser.add_argument(
         "--si-divisor", type=float, metavar="N", help="for flame: SI's scale (1020)"
@@ -41,7 +46,7 @@ def main() -> None:
     scores = score_video(
         options.video(args, args.test),
         args.reference and options.video(args, args.reference),
-        **options.given(args, "metrics", "full_range", "crf", "si_divisor"),
+        **options.given(args, "metrics", "align", "overlap", "full_range", "crf", "si_divisor"),
     )
     if args.out:
         write_text(args.out, to_csv(scores.frames.round(6)))

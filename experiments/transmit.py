@@ -1,6 +1,7 @@
 """Send one video over a link or a chain of links, and score what arrives.
 
 VIDEO is any file that FFmpeg reads, or a sample clip: bigbuckbunny, bikes, carphone_pristine.
+It may also be an EvalVid trace (st), which gives the network's figures and the dumps.
 
 Example:
   python -m experiments.transmit carphone_pristine --link "drop frames=40-44" --out results/one
@@ -13,6 +14,11 @@ def main() -> None:
     parser = shell.parser_for("transmit", __doc__)
     parser.add_argument("video", metavar="VIDEO")
     options.add_link(parser)
+    parser.add_argument("--as-is", action="store_true", help="send the file's own H.264")
+    for kind in ("spatial", "quality"):
+        parser.add_argument(
+            f"--{kind}-layers", type=int, metavar="N", help="of SVC, send only this many"
+        )
     parser.add_argument("--out", required=True, metavar="DIR")
     parser.add_argument(
         "--ue", type=int, metavar="N", help="in an LTE cell, whose video to keep (0)"
@@ -24,17 +30,24 @@ def main() -> None:
     args = parser.parse_args()
 
     import codec
+    from experiments.measuring.evalvid import is_trace, send_trace
     from experiments.pipeline.presets import send_video
     from experiments.store.database import load_database
 
-    sequence = send_video(
-        options.video(args, args.video),
-        options.link_specs(args),
-        args.out,
-        encoder=options.encoder(args, codec.Encoder()),
-        seed=args.seed,
-        **options.study_settings(args),
-    )
+    links, settings = options.link_specs(args), options.study_settings(args)
+    if is_trace(args.video):
+        if unused := options.given(
+            args, "videos", "size", "bitrate_kbps", "crf", "seconds"
+        ).keys() | settings.keys() - {"playout_ms", "ue"}:
+            raise ValueError(
+                f"--{min(unused).replace('_', '-')} needs a video, and {args.video} is a trace."
+            )
+        sequence = send_trace(args.video, links, args.out, seed=args.seed, fps=args.fps, **settings)
+    else:
+        video, encoder = options.video(args, args.video), options.encoder(args, codec.Encoder())
+        sequence = send_video(
+            video, links, args.out, encoder=encoder, as_is=args.as_is, seed=args.seed, **settings
+        )
     if args.videos:
         load_database(args.out).export(args.videos)
     row = sequence.row if args.json else sequence.row.loc["packets":]

@@ -11,6 +11,7 @@ from qoe.metrics.speed import speed_qa
 from qoe.moavi.artefacts import add_artefact
 from qoe.moavi.thresholds import best_threshold
 from qoe.model import Model
+from qoe.ratings import mean_opinion_scores, screen_bt500, subject_model_p910
 
 if TYPE_CHECKING:
     from qoe.fuzzy.training import FuzzyRegressor
@@ -26,11 +27,14 @@ __all__ = [
     "best_threshold",
     "image_diff",
     "load_model",
+    "mean_opinion_scores",
     "ms_ssim",
     "psnr",
     "psnr_to_mos",
+    "screen_bt500",
     "speed_qa",
     "ssim",
+    "subject_model_p910",
     "worst_quadrant",
 ]
 

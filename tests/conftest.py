@@ -16,6 +16,7 @@ settings.register_profile(
     max_examples=40,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile("deep", settings.get_profile("seeded"), max_examples=2500)
 settings.load_profile("seeded")
 
 

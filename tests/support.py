@@ -43,8 +43,9 @@ def ffmpeg(*arguments):
 
 
 def ffmpeg_decode(path):
+    bare = ["-f", "h264"] if str(path).endswith("264") else []
     return ffmpeg(
-        "-noautorotate", "-i", path, "-an", "-fps_mode", "passthrough", "-f", "rawvideo", "-"
+        *bare, "-noautorotate", "-i", path, "-an", "-fps_mode", "passthrough", "-f", "rawvideo", "-"
     )
 
 

@@ -31,7 +31,9 @@ def run(main: Callable[[], object]) -> NoReturn:
     """Call a command's main. Bad input exits 2 with its cause, and failed sequences exit 1."""
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(errors="replace")
+        getattr(stream, "reconfigure", dict)(
+            errors="replace", **{} if stream.isatty() else {"encoding": "utf-8"}
+        )
     try:
         main()
         sys.stdout.flush()

@@ -15,8 +15,17 @@ _OPENING = """# How we know it is right
 [Credits](credits.md) lists the outside data that `DIR` holds. No viewer has rated a video that
 vidqoe made: where the reference comes from people, they rated other clips in other studies.
 """
+_PEOPLE = """\
+The end-to-end aim is missed: we are more lenient than the viewers at every loss rate.
+Given the measured damage, the proxy follows them closely, so the gap lies in the damage itself.
+Our clips, encoder and concealment are not theirs, and they lose less at the same loss rate.
+"""
 _NET = """The shipped net learns from `mos_proxy`, so these are model-labelled scores. The ratings of
 Zheng et al. are not public, and nothing here reproduces their figures.
+
+The aim of 0.46 is missed. Four network figures do not say which frames were hit, or how much the
+clip moves, and the proxy depends on both. The net is also made never to rise with loss, burst or
+delay, which costs about 0.02.
 
 ![Error and cost of PSO]({figure})
 """
@@ -24,6 +33,9 @@ _ALARMS = """The damage is synthetic, on two pieces each of ten clips that did n
 thresholds. Accuracy is the mean of the share of clean pieces with no alarm and the share of
 damaged ones (strength 0.4 to 1) with one. It is not comparable with the accuracies of Leszczuk
 et al., which are against viewers. Strengths run from 0 to 1 in steps of 0.2.
+
+The two contrast alarms fall just short of 0.9. Contrast is a property of the scene as much as of
+the signal: a clip of bare asphalt is flat when clean, and is not harsh even when stretched.
 """
 
 
@@ -39,7 +51,7 @@ def write_accuracy_page(
         raise ValueError(f"{data} has no folder ratings, so it is not the outside data.")
     figure = path.parent / "img" / "pso.png"
     sections: dict[str, tuple[str, str, Iterable[Finding]]] = {
-        "people": ("Against people", "", people.findings(data, jobs) if data else ()),
+        "people": ("Against people", _PEOPLE, people.findings(data, jobs) if data else ()),
         "net": (
             "The shipped net",
             _NET.format(figure="img/pso.png"),

@@ -38,7 +38,7 @@ HELD_OUT = (
 Excerpt = NDArray[np.uint8]
 
 
-def excerpts(clips: Iterable[ClipLike], each: int = 4) -> list[Excerpt]:
+def excerpts(clips: Iterable[ClipLike], each: int) -> list[Excerpt]:
     """Return evenly spaced pieces of each clip at CIF; a smaller clip keeps its size."""
     pieces = []
     for video in map(as_video, clips):
@@ -72,7 +72,7 @@ def graded(pieces: Sequence[Excerpt], artefact: str) -> pd.DataFrame:
 
 def fit_default_thresholds() -> dict[str, list[float]]:
     """Yellow tells plain damage from none, and red tells severe damage from plain or less."""
-    pieces, thresholds = excerpts(SAMPLE_CLIPS), {}
+    pieces, thresholds = excerpts(SAMPLE_CLIPS, each=10), {}
     for artefact in (name for name in ARTEFACTS if name not in FIXED_THRESHOLDS):
         table, levels = graded(pieces, artefact).melt(var_name="strength"), []
         for harmless, harmful in ((0.0, _PLAIN), (_PLAIN, _SEVERE)):

@@ -13,6 +13,7 @@ import pandas as pd
 import codec
 import qoe
 from experiments.measuring.metrics import measure_pictures
+from experiments.measuring.pairing import pair_videos
 from experiments.pipeline.scores import rounded
 from experiments.pipeline.study import ClipLike, as_video
 from qoe.metrics.meter import NO_REFERENCE, resolve_metrics
@@ -33,11 +34,17 @@ def score_video(
     reference: ClipLike | None = None,
     *,
     metrics: Sequence[str] = (),
+    align: bool = True,
+    overlap: bool = False,
     full_range: bool | None = None,
     crf: float | None = None,
     si_divisor: float = 1020.0,
 ) -> VideoScores:
     """Measure luma metrics, named as in docs/measuring.md. SI and TI describe ``test``.
+
+    Frames are paired by their stamps or their content, unless ``align`` is off. Each frame of
+    the reference is then compared with what was on the screen in its turn: the frame before, or
+    grey, where it is missing. ``overlap`` leaves out the ends that ``test`` does not cover.
 
     ``full_range`` overrides what the file says of its luma, for the 2022 edition of SI and TI.
 
@@ -62,10 +69,8 @@ def score_video(
     else:
         original = as_video(reference)
         format = original.format
-        pairs = (
-            pair
-            for pair in zip(original.pictures(), _like(video, original).pictures(), strict=True)
-        )
+        pairing = pair_videos(original, _like(video, original), align=align, overlap=overlap)
+        pairs, about = pairing.pictures(), pairing.summary
     if full_range is not None:
         format = dataclasses.replace(format, full_range=full_range)
     frames, pooled = measure_pictures(pairs, format, names)
@@ -76,7 +81,9 @@ def score_video(
             "si": 1e3 * pooled["si_mean"] / si_divisor,
         }
         pooled |= _flame(inputs | {"ti": 1e3 * pooled["ti_mean"] / 255 if len(frames) > 1 else 0.0})
-    frames.insert(0, "frame", range(len(frames)))
+    frames = pd.DataFrame(
+        {"frame": range(len(frames))} if reference is None else pairing.table
+    ).join(frames)
     return VideoScores(rounded({"frames": len(frames), **about, **pooled}), frames)
 
 

@@ -25,7 +25,8 @@ _TILES = {
 
 def write_report(database: Database) -> None:
     results, configuration = database.results, database.manifest["configuration"]
-    score = "mos_proxy" if "mos_proxy" in results else "mos_nn"
+    has_proxy = "mos_proxy" in results and results["mos_proxy"].notna().any()
+    score = "mos_proxy" if has_proxy else "mos_nn"
     models = [name for name in figures.MODELS if name in results and name != score]
     means = results.select_dtypes("number").mean().dropna()
     means_by_setting = summarise(database)
@@ -52,7 +53,7 @@ def write_report(database: Database) -> None:
             summary=summary.head(_MAX_TABLE_ROWS),
             more_rows=max(0, len(summary) - _MAX_TABLE_ROWS),
             figures={name: page.figure_uri(figure) for name, figure in drawn.items() if figure},
-            examples=_examples(database) if "mos_proxy" in results else [],
+            examples=_examples(database) if has_proxy else [],
             manifest=database.manifest,
             links=results["link"].unique()[:_MAX_TABLE_ROWS],
         )

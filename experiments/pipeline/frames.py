@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import codec
 import qoe
@@ -47,7 +47,7 @@ def lossfree_scores(workspace: Workspace, medium: Medium) -> _Scores:
         sampled = set(sampled_slots(stream))
         with workspace.references(medium) as references, replacing(path) as partial:
             pairs = ((slot, *references(slot)) for slot in range(stream.shown_frames))
-            np.save(partial, [_score(x, y, 1.0, slot in sampled) for slot, x, y in pairs])
+            np.save(partial, [score_frame(x, y, 1.0, slot in sampled) for slot, x, y in pairs])
 
     workspace.once(path, make)
     return np.asarray(np.load(path))
@@ -71,6 +71,10 @@ def score_frames(
             _remembered.move_to_end(key)
             if len(_remembered) > _REMEMBERED_SPANS:
                 _remembered.popitem(last=False)
+    return as_table(scores)
+
+
+def as_table(scores: ArrayLike) -> pd.DataFrame:
     table = pd.DataFrame(scores, columns=_COLUMNS)
     table.insert(1, "psnr_db", psnr_from_mse(table["mse"]))
     return table
@@ -89,10 +93,10 @@ def _rescore(
     ):
         (source, lossfree), shown = references(slot), picture.luma
         if not np.array_equal(shown, lossfree):
-            row[:] = _score(source, shown, qoe.ms_ssim(lossfree, shown), slot in sampled)
+            row[:] = score_frame(source, shown, qoe.ms_ssim(lossfree, shown), slot in sampled)
 
 
-def _score(source: Luma, shown: Luma, ms_ssim: float, sampled: bool) -> list[float]:
+def score_frame(source: Luma, shown: Luma, ms_ssim: float, sampled: bool) -> list[float]:
     quadrant = qoe.worst_quadrant(source, shown).values() if sampled else [np.nan] * 3
     whole = [mse(source, shown), qoe.ssim(source, shown), qoe.image_diff(source, shown)]
     return [*whole, ms_ssim, *quadrant]

@@ -157,7 +157,7 @@ class Plan:
         # One source after another, so that workers do not wait for the same one.
         self.media.sort(key=lambda medium: list(self._media).index(medium.encoder))
         self._check_model_inputs()
-        self._warn_about_conditions()
+        warn_about_conditions(models, vars(study))
 
     def _check_model_inputs(self) -> None:
         measured = [*_NETWORK_COLUMNS, *(_PICTURE_COLUMNS if self.study.pictures else ())]
@@ -204,18 +204,6 @@ class Plan:
                         labels=condition.labels,
                     )
 
-    def _warn_about_conditions(self) -> None:
-        models = self.scoring.models.items()
-        for column, key, trained in (
-            (c, *item) for c, model in models for item in model.conditions.items()
-        ):
-            if others := sorted(set(getattr(self.study, key, ())) - {trained}):
-                warnings.warn(
-                    f"{column} comes from a model trained with {key}={trained}. "
-                    f"Its inputs do not see that this run uses {', '.join(map(str, others))}.",
-                    stacklevel=4,
-                )
-
     def configuration(self) -> dict[str, Any]:
         """Return the whole study as plain data, for the manifest."""
         fields = {
@@ -239,6 +227,18 @@ class Plan:
                 ],
             }
         )
+
+
+def warn_about_conditions(models: Mapping[str, qoe.Model], used: Mapping[str, Any]) -> None:
+    """``used`` lists the values of each setting, such as ``playout_ms``."""
+    for column, model in models.items():
+        for key, trained in model.conditions.items():
+            if others := sorted(set(used.get(key, ())) - {trained}):
+                warnings.warn(
+                    f"{column} comes from a model trained with {key}={trained}. "
+                    f"Its inputs do not see that this run uses {', '.join(map(str, others))}.",
+                    stacklevel=4,
+                )
 
 
 def _open(clip: ClipLike) -> tuple[codec.Video, str]:

@@ -25,14 +25,20 @@ def frame_table(reception: codec.Reception) -> pd.DataFrame:
     return table.sort_values("display", ignore_index=True)
 
 
+def count_packets(log: pd.DataFrame) -> dict[str, Any]:
+    causes, counts = np.unique(
+        log["cause"].to_numpy()[log["copies"].to_numpy() == 0], return_counts=True
+    )
+    words = [f"{cause}:{count}" for cause, count in zip(causes, counts, strict=True)]
+    return {**netsim.measure_qos(log), "loss_causes": " ".join(words)}
+
+
 def score_network(log: pd.DataFrame) -> tuple[dict[str, Any], pd.DataFrame]:
     """Return the QoS columns with ``fis_qos``, and the QoS and FIS1 of each second."""
     seconds = netsim.measure_qos_by_second(log)
     seconds["fis_qos"] = qoe.load_model("fis1").predict(seconds, warn=False)
-    causes, counts = np.unique(log["cause"].to_numpy()[log["fate"] == "lost"], return_counts=True)
     return {
-        **netsim.measure_qos(log),
-        "loss_causes": " ".join(f"{cause}:{n}" for cause, n in zip(causes, counts, strict=True)),
+        **count_packets(log),
         "fis_qos": seconds["fis_qos"].mean(),
     }, seconds
 
@@ -65,7 +71,8 @@ def score_pictures(
         "fis_qoe": samples["fis_qoe"].mean(),
         "mos_fuzzy": math.nan if seconds is None else samples["mos_fuzzy"].mean(),
     }
-    row["mos_proxy"] = qoe.load_model("proxy").predict(row)[0]
+    has_lossfree = not math.isnan(row["ms_ssim_lossfree"])
+    row["mos_proxy"] = qoe.load_model("proxy").predict(row)[0] if has_lossfree else math.nan
     if seconds is not None and (seconds["plr_pct"] == 100).all():
         # A grey screen can resemble a flat clip, but nobody was shown any video.
         row |= {"mos_psnr": 1.0, "mos_fuzzy": 1.0, "mos_proxy": 1.0}

@@ -85,10 +85,7 @@ class Transmit:
             packets = {
                 m: codec.packetise(workspace.stream(m), **run.sending) for m in set(run.media)
             }
-            traffic = [
-                packets[m].assign(sent_s=packets[m]["sent_s"] + flow * _STAGGER_S / len(run.media))
-                for flow, m in enumerate(run.media)
-            ]
+            traffic = staggered([packets[medium] for medium in run.media])
             _latest.clear()
             simulation = _latest[key] = netsim.simulate(run.chain, traffic, seed=run.seed)
         return simulation
@@ -115,18 +112,28 @@ class Transmit:
                 pairs = zip(workspace.source_pictures(medium), shown, strict=True)
                 more_frames, more = measure_pictures(pairs, stream.format, self.scoring.metrics)
                 frames, row = frames.join(more_frames), row | more
-            files = sequence_files(reception.log, frames.drop(columns=QUADRANT_COLUMNS), seconds)
+            files = sequence_files(reception.log, frames, seconds)
         row = scores.rounded(row)
         for column, model in self.scoring.models.items():
             row[column] = round(float(model.predict(run.settings(flow) | row, warn=False)[0]), 6)
         return Outcome(run.sequence_id(flow), row, files)
 
 
+def staggered(flows: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    return [
+        each.assign(sent_s=each["sent_s"] + i * _STAGGER_S / len(flows))
+        for i, each in enumerate(flows)
+    ]
+
+
 def sequence_files(
-    log: pd.DataFrame, frames: pd.DataFrame, seconds: pd.DataFrame
+    log: pd.DataFrame, frames: pd.DataFrame | None, seconds: pd.DataFrame | None
 ) -> dict[str, str]:
-    return {
-        "packets.csv": to_csv(log),
-        "frames.csv": to_csv(frames.round(6)),
-        "seconds.csv": to_csv(seconds.round(6)),
-    }
+    files = {"packets.csv": to_csv(log.round(9))}
+    if frames is not None:
+        files["frames.csv"] = to_csv(
+            frames.drop(columns=QUADRANT_COLUMNS, errors="ignore").round(6)
+        )
+    if seconds is not None:
+        files["seconds.csv"] = to_csv(seconds.round(6))
+    return files

@@ -93,9 +93,11 @@ class Workspace:
 
     def _make_stream(self, medium: Medium, path: Path) -> None:
         draft = self.scratch / path.name
-        assert medium.encoder
-        pictures = self.source_pictures(medium)
-        encode_pictures(pictures, medium.source.format, draft, medium.encoder).save()
+        if medium.encoder is None:
+            codec.extract(self._located(medium.video, medium), draft).save()
+        else:
+            pictures = self.source_pictures(medium)
+            encode_pictures(pictures, medium.source.format, draft, medium.encoder).save()
         for suffix in STREAM_SUFFIXES:
             draft.with_suffix(suffix).replace(path.with_suffix(suffix))
 

@@ -77,6 +77,8 @@ class Sequence:
 
     @functools.cached_property
     def stream(self) -> codec.Stream:
+        if not self.row["stream"]:
+            raise ValueError(f"{self.folder} holds packet figures only, and no video.")
         name = _safe_name(self.row["stream"], self.folder)
         return codec.Stream.load(self.folder / "streams" / f"{name}.h264")
 
@@ -145,16 +147,28 @@ class Database:
         return Sequence(self.folder, rows.iloc[0])
 
     def export(self, kind: str, *, progress: bool = False) -> list[Path]:
-        """Write ``videos/<id>.<kind>`` for every sequence that lacks it, and return the files."""
+        """Write what is not there yet of one kind, and return a path for each sequence.
+
+        ``y4m``, ``yuv``, ``mp4`` and ``h264`` give ``videos/<id>.<kind>``; ``pcap`` and
+        ``evalvid`` give the folder ``<kind>/<id>``.
+        """
         from tqdm import tqdm
 
-        if kind not in VIDEO_KINDS:
-            raise ValueError(f"{kind} is not known; choose from {', '.join(VIDEO_KINDS)}.")
+        from experiments.store.exchange import WRITERS
+
+        if kind not in (*VIDEO_KINDS, *WRITERS):
+            raise ValueError(
+                f"{kind} is not known; choose from {', '.join([*VIDEO_KINDS, *WRITERS])}."
+            )
         paths = []
-        for sequence in tqdm(self, desc="Exporting", unit="video", disable=not progress):
-            paths.append(self.folder / "videos" / f"{sequence.id}.{kind}")
-            if not paths[-1].exists():
-                sequence.write_video(paths[-1])
+        for sequence in tqdm(self, desc="Exporting", unit="seq", disable=not progress):
+            if kind in WRITERS:
+                paths.append(self.folder / kind / sequence.id)
+                WRITERS[kind](sequence, paths[-1])
+            else:
+                paths.append(self.folder / "videos" / f"{sequence.id}.{kind}")
+                if not paths[-1].exists():
+                    sequence.write_video(paths[-1])
         return paths
 
 

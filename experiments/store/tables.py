@@ -8,6 +8,7 @@ import io
 import itertools
 import os
 import re
+import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -21,6 +22,7 @@ from experiments.store.text import MAX_BYTES, decode_text, read_bytes
 
 _SEPARATORS = (",", ";", "\t", "|")
 _HEAD_ROWS = 60
+_SUMMARY_ROWS = ("total", "totals", "grand_total", "sum", "mean", "average")
 _FORMULA = r"'*[=+\-@\t\r]"
 
 _Rows = Iterable[tuple[int, list[str]]]  # Each with its line number.
@@ -92,6 +94,10 @@ def read_table(path: str | os.PathLike[str], expect: Collection[str] = ()) -> Te
         if cells != header:  # Tables joined end to end repeat it.
             lines.append(line)
             body.append(cells[: len(header)] + [""] * (len(header) - len(cells)))
+    while len(body) > 1 and plain(body[-1][0]) in _SUMMARY_ROWS:
+        warnings.warn(
+            f"{file}, line {lines.pop()}: the row {body.pop()[0]!r} is left out.", stacklevel=2
+        )
     if not body:
         raise ValueError(f"{file} has a header ({', '.join(header)[:200]}) and no rows.")
     table = pd.DataFrame(body, index=lines, dtype=object)

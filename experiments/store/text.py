@@ -35,12 +35,19 @@ def decode_text(data: bytes, path: Path) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        text = data.decode("cp1252", errors="replace") if encoding == "utf-8" else "\0"
+        text = data.decode(encoding, errors="replace")
+        unread = text.count("\ufffd")
+        # A stray byte in UTF-8 leaves other accents readable; a code page leaves none.
+        code_page = (
+            encoding == "utf-8" and len(text) - len(text.encode("ascii", "ignore")) <= 2 * unread
+        )
+        if code_page:
+            text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
             line = data.count(b"\n", 0, error.start) + 1
+            how = "was read as Windows-1252" if code_page else "that character was replaced"
             warnings.warn(
-                f"{path} is not UTF-8 (line {line}), and was read as Windows-1252. "
-                "If a name looks wrong, save the file as UTF-8.",
+                f"{path} is not UTF-8 (line {line}), and {how}. If a name looks wrong, save it as UTF-8.",
                 stacklevel=2,
             )
     text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n")

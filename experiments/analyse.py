@@ -1,0 +1,70 @@
+"""Give the QoS, the rebuilt video and the scores of a packet capture or of EvalVid's dumps.
+
+RECEIVED is a pcap or pcapng with H.264 over RTP, or MPEG-TS over RTP or UDP; or a dump (rd).
+
+Example:
+  python -m experiments.transmit carphone_pristine --link "netem delay 30ms loss 2%" --out results/a
+  python -m experiments.export results/a --pcap
+  python -m experiments.analyse results/a/pcap/*/received.pcap --sender results/a/pcap/*/sent.pcap
+"""
+
+from experiments.cli import options, shell
+
+
+def main() -> None:
+    parser = shell.parser_for("analyse", __doc__)
+    parser.add_argument("received", metavar="RECEIVED")
+    parser.add_argument("--sender", metavar="SENT", help="the sender's capture or dump (sd)")
+    parser.add_argument("--trace", metavar="ST", help="with dumps: the trace of the frames")
+    parser.add_argument(
+        "--video", metavar="V", help="the video that was sent; with dumps, its H.264"
+    )
+    parser.add_argument(
+        "--reference", metavar="REF", help="an original to score against, if V is not it"
+    )
+    parser.add_argument(
+        "--sdp", metavar="FILE", help="for parameter sets that were not sent in band"
+    )
+    parser.add_argument("--flow", type=int, metavar="N", help="which flow, where there are several")
+    parser.add_argument(
+        "--clock-offset",
+        dest="clock_offset_s",
+        type=lambda text: text if text == "auto" else float(text),
+        metavar="SECONDS",
+        help="how far the receiver's clock is ahead, or auto",
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", help="write a database of one row, and etmp4's files"
+    )
+    for add in (options.add_receiver, options.add_videos, options.add_json, options.add_raw):
+        add(parser)
+    args = parser.parse_args()
+    if args.videos and not args.out:
+        parser.error("--videos needs --out")
+
+    from experiments.measuring.analysis import analyse_capture
+    from experiments.measuring.captures import SeveralFlows
+    from experiments.store.database import load_database
+
+    keys = ("sender", "trace", "sdp", "flow", "clock_offset_s", "playout_ms", "conceal", "out")
+    videos = {
+        key: options.video(args, name)
+        for key, name in options.given(args, "video", "reference").items()
+    }
+    try:
+        analysis = analyse_capture(args.received, **options.given(args, *keys) | videos)
+    except SeveralFlows as several:
+        if args.out or args.sender or videos:
+            raise
+        shell.say(str(several).splitlines()[0])
+        for figures in [{"flows": several.flows}] if args.json else several.flows:
+            shell.print_figures(figures, args.json)
+            print(end="" if args.json else "\n")
+        return
+    if args.videos:
+        load_database(args.out).export(args.videos)
+    shell.print_figures(analysis.figures, args.json)
+
+
+if __name__ == "__main__":
+    shell.run(main)

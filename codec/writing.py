@@ -48,6 +48,8 @@ def write_pictures(pictures: Iterable[Picture], format: VideoFormat, path: Path)
             pix_fmt="yuv420p",
             crf=_NEAR_LOSSLESS_CRF,
             preset="veryfast",
+            # Untagged video is shown with whatever colours a player guesses.
+            **{"x264-params": f"colormatrix={'smpte170m' if format.height <= 576 else 'bt709'}"},
             movflags="+faststart",
         )
         return

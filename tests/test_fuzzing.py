@@ -145,7 +145,10 @@ def test_captures(captures, tmp_path, seed, kind, in_a_header, with_sender):
 
 @given(seeds)
 def test_dumps_and_traces(seed):
-    dump = b"1.5 id 1 udp 20\n1.6 IP (id 2, length 9)\n a > b: UDP, length 3\n2.0 IP a > b: udp/rtp 3 c96 * 3 44\n"
+    dump = (
+        b"1.5 id 1 udp 20\n1.6 IP (id 2, length 9)\n a > b: UDP, length 3\n2.0 IP a > b: "
+        b"udp/rtp 3 c96 * 3 44\n"
+    )
     with only_our_errors():
         sent, received = (
             dumps.parse_dump(mangled(dump, seed + i).decode("latin-1"), "d") for i in range(2)
@@ -188,7 +191,10 @@ def test_tables_and_studies(tmp_path, seed):
     (tmp_path / "t").write_bytes(mangled(b'Title\n\nclip;a;b\n"x;y";1,5;2\nz;1.234,5;\n', seed))
     with only_our_errors():
         assert read_table(tmp_path / "t", ["a"]).numbers("a").dtype == float
-    study = b'clips = ["bikes"]\nlinks = ["netem loss {p}%"]\nseeds = "1-3"\n[vary]\np = [1, 2]\n[encoder]\ngop = [9]\nsize = "cif"\n'
+    study = (
+        b'clips = ["bikes"]\nlinks = ["netem loss {p}%"]\nseeds = "1-3"\n[vary]\np = [1, 2]\n'
+        b'[encoder]\ngop = [9]\nsize = "cif"\n'
+    )
     (tmp_path / "s").write_bytes(mangled(study, seed))
     with only_our_errors():
         assert experiments.load_study(tmp_path / "s").sequence_count > 0

@@ -23,11 +23,15 @@ def is_plain(text: str) -> bool:
     return bool(_PLAIN.fullmatch(text))
 
 
+def is_gap(text: str) -> bool:
+    return text.lower() in _GAPS
+
+
 def normalise(cells: pd.DataFrame) -> pd.DataFrame:
     """Respell the columns of numbers with a decimal point, where the file shows which mark it uses."""
     numeric = {}
     for column in cells:
-        values = {value for value in cells[column].unique() if value.lower() not in _GAPS}
+        values = {value for value in cells[column].unique() if not is_gap(value)}
         numbers = {value for value in values if _NUMERIC.fullmatch(value)}
         if len(numbers) > len(values) / 2:
             numeric[column] = numbers
@@ -64,7 +68,7 @@ def to_floats(column: pd.Series, path: Path) -> pd.Series:
     floats = {}
     for value in column.unique():
         number = value.removesuffix("%") if str(column.name).endswith("_pct") else value
-        if value.lower() not in _GAPS and not is_plain(number):
+        if not is_gap(value) and not is_plain(number):
             line = column.index[column == value][0]
             unclear = re.fullmatch(r"[-+]?[0-9]+,[0-9]+", value)
             problem = (

@@ -1,0 +1,1 @@
+"""Subjective tests: the stimuli, the store of votes, the server, and the analysis of ratings."""

@@ -1,0 +1,113 @@
+"""What a test shows, on which scale, and in which order to each observer."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.pipeline.frames import sampled_slots
+from experiments.store.database import Database
+
+_QUALITY = ("Excellent", "Good", "Fair", "Poor", "Bad")
+_IMPAIRMENT = (
+    "Imperceptible",
+    "Perceptible, but not annoying",
+    "Slightly annoying",
+    "Annoying",
+    "Very annoying",
+)
+#: Each method's words, from the one that counts 5 to the one that counts 1.
+SCALES = {"dsis": _IMPAIRMENT, "acr": _QUALITY, "still": _QUALITY}
+
+_STILLS_IN_ALL, _MAX_STIMULI = 100, 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """The settings that a store of votes is bound to."""
+
+    method: str = "dsis"
+    hidden_reference: bool = False
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if self.method not in SCALES or self.seed < 0:
+            raise ValueError(f"Give a method among {', '.join(SCALES)}, and a seed from 0.")
+        if self.hidden_reference and self.method == "dsis":
+            raise ValueError(
+                "A hidden reference goes with --method acr or still; dsis shows it openly."
+            )
+
+
+class Stimulus(NamedTuple):
+    """``frame`` is -1 for a video. A hidden reference is the loss-free decode of ``sequence``."""
+
+    name: str
+    sequence: str
+    content: str
+    frame: int
+    is_reference: bool
+    #: The name of its hidden reference, if it has one.
+    reference: str
+    #: Its place among the three for training, from 1, or 0.
+    training: int
+
+
+def list_stimuli(database: Database, design: Design) -> list[Stimulus]:
+    """Return every sequence, or evenly spaced frames of each: about 100 in all, one a second at most.
+
+    Training uses the best, the worst and a middling one by PSNR, which are also in the test.
+    """
+    if "psnr_db" not in database.results or database.results["psnr_db"].isna().any():
+        raise ValueError(
+            f"{database.folder} has no scored pictures to show. Run a study with pictures."
+        )
+    if len(database) > _MAX_STIMULI:
+        raise ValueError(
+            f"{database.folder} has over {_MAX_STIMULI} sequences, which is too many to rate."
+        )
+    stimuli, references, psnr_db = [], {}, []
+    for sequence in database:
+        frames = [-1]
+        if design.method == "still":
+            slots = sampled_slots(sequence.stream).to_numpy()
+            count = min(len(slots), max(1, _STILLS_IN_ALL // len(database)))
+            frames = slots[((np.arange(count) + 0.5) * len(slots) / count).astype(int)].tolist()
+        for frame in frames:
+            at = "" if frame < 0 else f"#{frame}"
+            reference = f"reference:{sequence.row['stream']}{at}" * design.hidden_reference
+            stimuli.append(
+                Stimulus(
+                    sequence.id + at, sequence.id, sequence.row["clip"], frame, False, reference, 0
+                )
+            )
+            references.setdefault(
+                reference, stimuli[-1]._replace(name=reference, is_reference=True)
+            )
+            psnr_db.append(
+                sequence.row["psnr_db"] if frame < 0 else sequence.frames["psnr_db"][frame]
+            )
+    middle = np.abs(np.array(psnr_db) - (min(psnr_db) + max(psnr_db)) / 2).argmin()
+    training = [
+        stimuli[int(i)]._replace(training=n)
+        for n, i in enumerate((np.argmax(psnr_db), np.argmin(psnr_db), middle), 1)
+    ]
+    return [*training, *stimuli, *(references.values() if design.hidden_reference else ())]
+
+
+def playlist(stimuli: list[Stimulus], seed: int, observer: str) -> list[int]:
+    """Return the observer's order: training, then a shuffle that avoids one content twice in a row."""
+    rng = np.random.default_rng([seed, int.from_bytes(hashlib.sha256(observer.encode()).digest())])
+    order = [i for i, stimulus in enumerate(stimuli) if stimulus.training]
+    left = rng.permutation(
+        [i for i, stimulus in enumerate(stimuli) if not stimulus.training]
+    ).tolist()
+    while left:
+        last = stimuli[order[-1]].content
+        order.append(
+            left.pop(next((k for k, i in enumerate(left) if stimuli[i].content != last), 0))
+        )
+    return order

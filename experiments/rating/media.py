@@ -1,0 +1,70 @@
+"""The files that the browser is given."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import dataclasses
+import functools
+from fractions import Fraction
+from pathlib import Path
+
+from PIL import Image
+from tqdm import tqdm
+
+import codec
+from codec.writing import write_pictures
+from experiments.pipeline.plan import digest
+from experiments.pipeline.workers import available_cores
+from experiments.rating.design import Stimulus
+from experiments.store.database import Database
+from experiments.store.files import remove_partials, replacing
+
+_GAP_PIXELS = 32
+
+
+def prepare_media(
+    database: Database, method: str, stimuli: list[Stimulus], *, progress: bool
+) -> list[Path]:
+    """Return each stimulus's file, making those that an earlier start has not."""
+    folder = (database.folder / "rating_media").absolute()
+    remove_partials(folder)
+    paths = [
+        folder / f"{digest(method, each.name)}.{'mp4' if each.frame < 0 else 'png'}"
+        for each in stimuli
+    ]
+    missing = {path: each for path, each in zip(paths, stimuli, strict=True) if not path.exists()}
+    pool = concurrent.futures.ThreadPoolExecutor(available_cores())
+    try:
+        made = pool.map(functools.partial(_make, database, method), missing, missing.values())
+        list(tqdm(made, "Preparing", len(missing), unit="clip", disable=not (progress and missing)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return paths
+
+
+def _make(database: Database, method: str, path: Path, stimulus: Stimulus) -> None:
+    sequence = database[stimulus.sequence]
+    with replacing(path) as partial:
+        if stimulus.frame >= 0:
+            sent, received = sequence.pair(stimulus.frame)
+            Image.fromarray((sent if stimulus.is_reference else received).to_rgb()).save(partial)
+            return
+        pictures = sequence.sent() if stimulus.is_reference else sequence.received()
+        format = dataclasses.replace(sequence.stream.format, pixel_aspect=Fraction(1))
+        if method == "dsis":  # Both sides in one video cannot drift apart.
+            format = dataclasses.replace(format, width=2 * format.width + _GAP_PIXELS)
+            pictures = (
+                _side_by_side(*pair, format) for pair in zip(sequence.sent(), pictures, strict=True)
+            )
+        write_pictures(pictures, format, partial)
+
+
+def _side_by_side(
+    left: codec.Picture, right: codec.Picture, format: codec.VideoFormat
+) -> codec.Picture:
+    planes = codec.Picture.grey(format).planes
+    if not format.full_range:  # The level that a browser shows as the page's own mid-grey.
+        planes[0][:] = 126 << format.bit_depth - 8
+    for plane, a, b in zip(planes, left.planes, right.planes, strict=True):
+        plane[:, : a.shape[1]], plane[:, -b.shape[1] :] = a, b
+    return codec.Picture(planes, format)

@@ -62,7 +62,10 @@ def main() -> None:
     if args.json:
         shell.print_figures({"videos": [each._summary() for each in watched]}, as_json=True)
         return
-    means = pd.DataFrame([each._summary()["indicators"] for each in watched], index=args.videos)
+    means = pd.DataFrame(
+        [each._summary()["indicators"] for each in watched],
+        index=[each.path.name for each in watched],
+    )
     print(f"Mean indicators\n{means.T.round(2).to_string(na_rep='-')}\n")
     print(alarms.to_string(index=False) if len(alarms) else "No alarm.")
 

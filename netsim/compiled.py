@@ -23,7 +23,7 @@ def kernel(function: _Function) -> _Function:
     Kernels allocate nothing, so reference counting is off: it would cost more than their work.
     Fast math is off too, so that a seed gives the same packets on every processor.
     """
-    options = {"_nrt": False, "error_model": "numpy"}
+    options = {"_nrt": False, "error_model": "numpy", "forceinline": True}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

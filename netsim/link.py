@@ -46,6 +46,8 @@ class Link(ABC):
 
     #: The first word of the link's spec; the class name where it is left empty.
     name: ClassVar[str] = ""
+    #: How far ahead of ``sent_s`` a source may hand packets over, for a link that waits for it.
+    _lookahead_s: ClassVar[float] = 0.0
 
     @abstractmethod
     def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import zlib
 from collections import Counter
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -76,6 +77,8 @@ def simulate(
     that differ in a setting see the same positions, fading and draws.
     """
     chain = [links] if isinstance(links, Link) else list(links)
+    if not chain:
+        raise ValueError("A chain needs at least one link, such as Ideal().")
     flows = count_receivers(chain)
     tables = [traffic] * flows if isinstance(traffic, pd.DataFrame) else list(traffic)
     if len(tables) != flows:
@@ -95,39 +98,46 @@ def simulate(
             link.attach(env, np.random.default_rng([*key, flow]), out)
             for flow in range(flows // link.receivers)
         ] * link.receivers
-    env.process(_source(env, packets, inlets or [ledger.deliver] * flows))
+    assert inlets
+    env.process(_source(env, packets, inlets, chain[0]._lookahead_s))
     env.run()
     return Simulation([ledger.log(flow, table) for flow, table in enumerate(tables)], ledger.tables)
 
 
-def _packets(tables: list[pd.DataFrame]) -> list[Packet]:
-    packets: list[Packet] = []
+def _packets(tables: list[pd.DataFrame]) -> Iterator[Packet]:
+    """Return the packets of all flows in order of sending."""
+    flows = []
     for flow, table in enumerate(tables):
         if not {"sent_s", "size_bytes"} <= set(table.columns):
             raise ValueError(f"Traffic needs the columns sent_s and size_bytes, not {list(table)}.")
         sent_s, size = table["sent_s"].to_numpy(float), table["size_bytes"].to_numpy(np.int64)
         if not (np.isfinite(sent_s) & (sent_s >= 0) & (size > 0) & (size <= 65535)).all():
             raise ValueError("Traffic needs sent_s from 0 and size_bytes from 1 to 65535.")
-        numbers = range(len(table))
-        frames = table["frame"].tolist() if "frame" in table else numbers
-        packets += map(Packet, [flow] * len(table), numbers, frames, size.tolist(), sent_s.tolist())
-    packets.sort(key=lambda packet: packet.sent_s)
-    return packets
+        number = np.arange(len(table))
+        frame = table["frame"].to_numpy() if "frame" in table else number
+        flows.append((np.full(len(table), flow), number, frame, size, sent_s))
+    columns = [np.concatenate(parts) for parts in zip(*flows, strict=True)]
+    order = np.argsort(columns[-1], kind="stable")
+    rows = zip(*(column[order].tolist() for column in columns), strict=True)
+    return map(functools.partial(tuple.__new__, Packet), rows)  # Thrice as fast as Packet(*row).
 
 
 def _source(
-    env: simpy.Environment, packets: list[Packet], inlets: list[Inlet]
+    env: simpy.Environment, packets: Iterator[Packet], inlets: list[Inlet], lookahead_s: float
 ) -> Generator[simpy.Event, Any, None]:
-    last_s = 0.0
+    due_s = lookahead_s
     for packet in packets:
-        if packet.sent_s > last_s:
-            last_s = packet.sent_s
-            yield env.timeout(max(0.0, last_s - env.now))
+        if packet.sent_s > due_s:
+            due_s = packet.sent_s + lookahead_s
+            yield env.timeout(max(0.0, packet.sent_s - env.now))
         inlets[packet.flow](packet)
 
 
 class _Ledger:
     """The receivers' end of the chain, and the record of every loss on the way."""
+
+    #: Arrivals are only written down, so a link may report them after the fact.
+    patience_s = 0.5
 
     def __init__(self, env: simpy.Environment, counts: list[int]) -> None:
         self._env = env

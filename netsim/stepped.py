@@ -28,6 +28,9 @@ class SteppedElement(ABC):
     No packet can arrive before SimPy's next event, so the kernel may run up to that time in
     one call. It takes a packet in only once its own clock has passed the packet's arrival, so
     the outcome does not depend on how time is cut into calls.
+
+    At the end of a chain nothing waits for the packets, and the outlet says how late it may
+    hear of them (``patience_s``). The kernel then catches up that often, in far fewer calls.
     """
 
     def __init__(
@@ -43,6 +46,7 @@ class SteppedElement(ABC):
         self._arrivals_s: list[float] = []
         self._handed_on = 0
         self._wake_s = math.inf
+        self._patience_s: float = getattr(out, "patience_s", 0.0)
         self.records = np.zeros(256, packet_type)
         self.finished = np.zeros(256, np.int64)
 
@@ -54,8 +58,8 @@ class SteppedElement(ABC):
         now_s = self._env.now
         self._packets.append(packet)
         self._arrivals_s.append(now_s)
-        if self._wake_s > now_s:
-            self._wake_at(now_s)
+        if self._wake_s > now_s + self._patience_s:
+            self._wake_at(now_s + self._patience_s)
 
     def _wake_at(self, time_s: float) -> None:
         self._wake_s = time_s
@@ -70,7 +74,7 @@ class SteppedElement(ABC):
         self._hand_on()
         self._wake_s = math.inf
         if self._handed_on < len(self._packets):
-            self._wake_at(next_s)
+            self._wake_at(next_s + self._patience_s)
 
     def _offer(self) -> None:
         if not self._arrivals_s:
@@ -79,9 +83,9 @@ class SteppedElement(ABC):
         start = end - len(self._arrivals_s)
         self.records, self.finished = grown(self.records, end), grown(self.finished, end)
         new = self.records[start:end]
-        new["in_s"] = self._arrivals_s
-        new["size"] = [packet.size_bytes for packet in self._packets[start:]]
-        new["flow"] = [packet.flow for packet in self._packets[start:]]
+        flows, _, _, sizes, sent_s = zip(*self._packets[start:], strict=True)
+        new["in_s"] = np.maximum(self._arrivals_s, sent_s)  # A source may hand them over early.
+        new["size"], new["flow"] = sizes, flows
         self._arrivals_s.clear()
         self._counts["offered"] = end
 

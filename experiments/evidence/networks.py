@@ -93,12 +93,12 @@ def fading_gains(profile: str, ttis: int = 400, ues: int = 150) -> np.typing.NDA
     fading = make_fading(
         profile, ues=ues, resource_blocks=50, speed_kmh=60, tti_s=1e-3, depth=1, rng=rng
     )
-    gains, power = np.zeros((ttis, ues, 50), complex), np.zeros(50)
+    gains = np.zeros((ttis, ues, 50), complex)
     for tti in range(ttis):
         phy.step_fading(fading, tti)
         for ue in range(ues):
-            phy.faded_sinr(fading, ue, tti, 1.0, power)
-            gains[tti, ue] = fading.gain[0] + 1j * fading.gain[1]
+            phy.power_slot(fading, ue, tti)
+            gains[tti, ue] = fading.gain[0, :50] + 1j * fading.gain[1, :50]
     return gains
 
 

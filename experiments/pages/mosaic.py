@@ -40,7 +40,10 @@ def _channel(watched: Monitoring) -> dict[str, Any]:
         "name": watched.path.name,
         "duration_s": watched.duration_s,
         "level": min(alarms["level"], default="clear"),
-        "names": ", ".join(worst_first["alarm"].unique()),
+        "names": "; ".join(
+            f"{level}: {', '.join(names.unique())}"
+            for level, names in alarms.groupby("level")["alarm"]
+        ),
         "picture": pictures.get(slots[0]),
         "alarms": alarms.fillna({"picture": ""}).to_dict("records"),
     }

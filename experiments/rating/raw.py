@@ -158,7 +158,7 @@ def _scores(table: TextTable, column: str) -> pd.Series:
 
 
 def _rating_columns(table: TextTable, label: str) -> list[str]:
-    """Return a numbered family of columns (s01, s02...) if most are one, or else all that hold ratings."""
+    """Return a numbered family (s01, s02...) if most columns are one, or else all with ratings."""
 
     def holds_ratings(column: str) -> bool:
         filled = [value for value in table.text(column) if not numbers.is_gap(value)]

@@ -48,6 +48,7 @@ class Lte(Link):
     """
 
     name = "lte"
+    _lookahead_s = 0.5
 
     ues: int = 10
     scheduler: str | Callable[[SchedulerView], NDArray[np.float64]] = "pf"

@@ -105,16 +105,13 @@ class LteElement(SteppedElement):
 
 def _make_cell(link: Lte, fading_rng: np.random.Generator, random_key: int) -> state.Cell:
     rbs = RESOURCE_BLOCKS[link.bandwidth_mhz]
-    # Resource block group size: TS 36.213 Table 7.1.6.1-1.
-    group_rbs = 1 + (rbs > 10) + (rbs > 26) + (rbs > 63)
-    groups = math.ceil(rbs / group_rbs)
+    groups = state.resource_block_groups(rbs)
     ues = np.zeros(link.ues, state.UE)
     ues["oldest"] = ues["head"] = ues["tail"] = state.NONE
     ues["average_bits"] = 1.0
     step_db = _OUTER_LOOP_STEP_DB if link.outer_loop else 0.0
     return state.Cell(
         tti_s=link.tti_ms / 1e3,
-        group_rbs=group_rbs,
         elements_per_rb=float(data_elements(link.control_symbols) * link.tti_ms),
         scheduler=mac.EXTERNAL if callable(link.scheduler) else SCHEDULERS.index(link.scheduler),
         cqi_delay=int(link.cqi_delay_tti),
@@ -138,7 +135,10 @@ def _make_cell(link: Lte, fading_rng: np.random.Generator, random_key: int) -> s
         ues=ues,
         processes=np.zeros((link.ues, link.ack_delay_tti), state.PROCESS),
         combined=np.zeros((link.ues, link.ack_delay_tti, rbs)),
-        sinr=np.zeros(rbs),
-        rate_bits=np.zeros((link.ues, groups)),
-        priority=np.zeros((link.ues, groups)),
+        block_rbs=np.zeros((link.ues, link.ack_delay_tti, rbs + 4), np.uint8),
+        bids=np.zeros(link.ues, state.BID),
+        groups=groups,
+        scratch=np.zeros(128, np.float32),
+        rate_bits=np.zeros((link.ues, len(groups))),
+        priority=np.zeros((link.ues, len(groups))),
     )

@@ -8,7 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CARRIER_HZ, _LIGHT_M_S, _RB_HZ = 2e9, 299_792_458.0, 180e3
-_RAYS = 16
+_RAYS, _LANES = 16, 64
+
+#: Rays turn in single precision, and are set again from double precision this often, which
+#: keeps their error under 1e-4.
+ANCHOR_TTIS = 256
 
 # SCME urban macro: six clusters, each of three taps. The powers are from public test code;
 # the delays are recalled and were not checked against a source.
@@ -33,18 +37,21 @@ PROFILES: dict[str, tuple[tuple[float, ...], tuple[float, ...]]] = {
 
 
 class Fading(NamedTuple):
-    """The channels of all UEs. The first axis of each array is real and imaginary part.
+    """The channels of all UEs. An axis ``part`` holds the real and the imaginary part.
 
     Each tap is a sum of rays that turn by a fixed angle every TTI. A channel's ``taps`` are
     neighbours on the last axis of ``rays``, ``turn`` and ``history``.
     """
 
-    rays: NDArray[np.float64]  # [part, ray, UE and tap]
-    turn: NDArray[np.float64]
+    rays: NDArray[np.float32]  # [part, ray, UE and tap]
+    turn: NDArray[np.float32]
+    anchor: NDArray[np.complex128]  # [ray, UE and tap]: the rays at the next anchor TTI
+    anchor_turn: NDArray[np.complex128]
     history: NDArray[np.float32]  # [part, TTI modulo the depth, UE and tap]
     response: NDArray[np.float32]  # [part, tap, RB]: what each tap adds to each RB
-    total: NDArray[np.float64]  # [part, UE and tap]: scratch
     gain: NDArray[np.float32]  # [part, RB]: scratch
+    power: NDArray[np.float32]  # [UE, TTI modulo the depth, RB]
+    power_tti: NDArray[np.int64]  # The TTI that each row of power is of.
 
 
 def doppler_hz(speed_kmh: float) -> float:
@@ -65,6 +72,8 @@ def make_fading(
     """Draw channels of mean power 1 that remember ``depth`` TTIs. ``"none"`` is flat and fixed."""
     delay_ns, power_db = map(np.array, PROFILES.get(profile, ((0,), (0,))))
     amplitude = np.sqrt(10 ** (power_db / 10) / np.sum(10 ** (power_db / 10)))
+    # Taps of no power make the count a multiple of three, as the kernel needs.
+    delay_ns, amplitude = (np.pad(each, (0, -len(each) % 3)) for each in (delay_ns, amplitude))
     channels = ues * len(amplitude)
     if profile == "none":
         rays = turn = np.ones((1, channels), complex)
@@ -75,13 +84,22 @@ def make_fading(
         arrival = np.pi * (np.arange(_RAYS)[:, None] + draws[0]) / _RAYS
         turn = np.exp(2j * np.pi * doppler_hz(speed_kmh) * tti_s * np.cos(arrival))
         rays = np.exp(2j * np.pi * draws[1:]) / np.sqrt(_RAYS)
-    frequency_hz = np.arange(resource_blocks) * _RB_HZ
+    # Lengths are padded to whole vectors of the processor, which is much faster than a remainder.
+    rays, turn = (np.pad(each, [(0, 0), (0, -channels % _LANES)]) for each in (rays, turn))
+    frequency_hz = np.arange(resource_blocks + -resource_blocks % _LANES) * _RB_HZ
     response = amplitude[:, None] * np.exp(-2j * np.pi * np.outer(delay_ns * 1e-9, frequency_hz))
     return Fading(
-        np.array([rays.real, rays.imag], order="C"),
-        np.array([turn.real, turn.imag], order="C"),
-        np.zeros((2, depth, channels), np.float32),
-        np.array([response.real, response.imag], np.float32, order="C"),
-        np.zeros((2, channels)),
-        np.zeros((2, resource_blocks), np.float32),
+        rays=_parts(rays),
+        turn=_parts(turn),
+        anchor=np.array(rays, order="C"),
+        anchor_turn=np.array(turn**ANCHOR_TTIS, order="C"),
+        history=np.zeros((2, depth, rays.shape[1]), np.float32),
+        response=_parts(response),
+        gain=np.zeros((2, len(frequency_hz)), np.float32),
+        power=np.zeros((ues, depth, len(frequency_hz)), np.float32),
+        power_tti=np.full((ues, depth), -1),
     )
+
+
+def _parts(values: NDArray[np.complex128]) -> NDArray[np.float32]:
+    return np.array([values.real, values.imag], np.float32, order="C")

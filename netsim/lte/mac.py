@@ -9,9 +9,11 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from netsim.compiled import kernel, uniform
 from netsim.lte import phy, rlc
-from netsim.lte.state import NONE, Cell
+from netsim.lte.state import Cell
 
 PROPORTIONAL_FAIR, ROUND_ROBIN, MAX_CI, EXTERNAL = range(4)
 _AVERAGE_TTIS = 99  # As in ns-3's proportional-fair scheduler.
@@ -65,13 +67,14 @@ def begin_tti(cell: Cell, packets: Any, finished: Any) -> int:
 def _report(cell: Cell, u: int, tti: int) -> None:
     """Turn a UE's delayed subband CQIs into rates and priorities."""
     ue = cell.ues[u]
-    phy.faded_sinr(cell.fading, u, max(tti - cell.cqi_delay, 0), ue["mean_sinr"], cell.sinr)
-    for group in range(cell.rate_bits.shape[1]):
-        sinr = cell.sinr[group * cell.group_rbs : (group + 1) * cell.group_rbs]
-        efficiency = cell.tables.cqi_efficiency[phy.subband_cqi(cell.tables, sinr)]
-        cell.rate_bits[u, group] = efficiency * cell.elements_per_rb * len(sinr)
+    power = cell.fading.power[u, phy.power_slot(cell.fading, u, max(tti - cell.cqi_delay, 0))]
+    phy.subband_cqis(cell.tables, cell.groups, power, ue["mean_sinr"], cell.scratch)
+    weight = 1 / ue["average_bits"]
+    for group in range(len(cell.groups)):
+        efficiency = cell.tables.cqi_efficiency[cell.groups[group]["cqi"]]
+        cell.rate_bits[u, group] = efficiency * cell.elements_per_rb * cell.groups[group]["rbs"]
         if cell.scheduler == PROPORTIONAL_FAIR:
-            cell.priority[u, group] = efficiency / ue["average_bits"]
+            cell.priority[u, group] = efficiency * weight
         elif cell.scheduler == ROUND_ROBIN:
             cell.priority[u, group] = tti - ue["served_tti"]
         else:  # Ties, which quantised CQIs make common, go to the longest wait.
@@ -89,9 +92,10 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
         ue, process = cell.ues[u], cell.processes[u, slot]
         new_bits = 0
         if ue["rbs"]:
-            size_bytes = cell.tables.blocks[ue["rbs"], ue["mcs"]]["bytes"]
+            mcs = _mcs(cell, ue)
+            size_bytes = cell.tables.blocks[ue["rbs"], mcs]["bytes"]
             if size_bytes > rlc.BLOCK_HEADER_BYTES:
-                process["rbs"], process["mcs"], ue["served_tti"] = ue["rbs"], ue["mcs"], tti
+                process["rbs"], process["mcs"], ue["served_tti"] = ue["rbs"], mcs, tti
                 rlc.segment(ue, process, packets, size_bytes - rlc.BLOCK_HEADER_BYTES)
                 new_bits = 8 * size_bytes
             else:
@@ -110,41 +114,67 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
 @kernel
 def _allocate(cell: Cell, slot: int, taken: int) -> None:
     """Grant the best remaining (UE, group) pair until queues are covered or groups run out."""
+    count = 0
     for u in range(len(cell.ues)):
         ue = cell.ues[u]
         ue["rbs"], ue["efficiency_sum"] = 0, 0.0
-        ue["best_group"] = _best_group(cell, u, taken) if ue["wants"] else NONE
-    while True:
-        winner, highest = NONE, -math.inf
-        for u in range(len(cell.ues)):
-            ue = cell.ues[u]
-            if ue["best_group"] != NONE and taken >> ue["best_group"] & 1:
-                ue["best_group"] = _best_group(cell, u, taken)
-            if ue["best_group"] != NONE and cell.priority[u, ue["best_group"]] > highest:
-                winner, highest = u, cell.priority[u, ue["best_group"]]
-        if winner == NONE:
-            return
-        ue = cell.ues[winner]
-        group = ue["best_group"]
-        taken |= 1 << group
-        cell.processes[winner, slot]["groups"] |= 1 << group
-        ue["rbs"] += min(cell.group_rbs, len(cell.sinr) - group * cell.group_rbs)
-        ue["efficiency_sum"] += cell.rate_bits[winner, group] / cell.elements_per_rb
-        efficiency = ue["efficiency_sum"] / ue["rbs"]
-        ue["mcs"] = phy.choose_mcs(cell.tables, ue["rbs"], efficiency, ue["offset_db"])
-        size_bytes = cell.tables.blocks[ue["rbs"], ue["mcs"]]["bytes"]
-        if size_bytes >= ue["queue_bytes"] + rlc.BLOCK_HEADER_BYTES:
-            ue["best_group"] = NONE
+        if ue["wants"]:
+            cell.bids[count]["ue"] = u
+            _bid(cell, cell.bids[count], taken)
+            count += 1
+    while taken != (1 << len(cell.groups)) - 1:
+        winner, highest = 0, -math.inf
+        for i in range(count):
+            better = cell.bids[i]["priority"] > highest
+            winner, highest = (
+                i if better else winner,
+                cell.bids[i]["priority"] if better else highest,
+            )
+        if highest == -math.inf:
+            break
+        bid = cell.bids[winner]
+        # A bid for a group that has gone can only fall, so it is renewed when it comes to the top.
+        if not taken >> bid["group"] & 1:
+            taken |= 1 << bid["group"]
+            if _grant(cell, bid["ue"], bid["group"], slot):
+                bid["priority"] = -math.inf
+                continue
+        _bid(cell, bid, taken)
 
 
 @kernel
-def _best_group(cell: Cell, u: int, taken: int) -> int:
-    best, highest = NONE, -math.inf
-    for group in range(cell.priority.shape[1]):
-        usable = not taken >> group & 1 and cell.rate_bits[u, group] > 0
-        if usable and cell.priority[u, group] > highest:
-            best, highest = group, cell.priority[u, group]
-    return best
+def _bid(cell: Cell, bid: Any, taken: int) -> None:
+    """Set a UE's bid to its best group among those that are free and within its range."""
+    priorities, rates = cell.priority[bid["ue"]], cell.rate_bits[bid["ue"]]
+    best, highest = 0, -math.inf
+    for group in range(len(priorities)):
+        priority = (
+            priorities[group] if (taken >> group & 1 == 0) & (rates[group] > 0) else -math.inf
+        )
+        better = priority > highest
+        best, highest = group if better else best, priority if better else highest
+    bid["group"], bid["priority"] = best, highest
+
+
+@kernel
+def _grant(cell: Cell, u: int, group: int, slot: int) -> bool:
+    """Add a group to a UE's block. Return whether the block now covers its queue."""
+    ue, process = cell.ues[u], cell.processes[u, slot]
+    process["groups"] |= 1 << group
+    for k in range(4):  # Entries past the group's end are overwritten by the next.
+        cell.block_rbs[u, slot, ue["rbs"] + k] = np.int64(cell.groups[group]["first"]) + k
+    ue["rbs"] += cell.groups[group]["rbs"]
+    ue["efficiency_sum"] += cell.rate_bits[u, group] / cell.elements_per_rb
+    needed_bytes = ue["queue_bytes"] + rlc.BLOCK_HEADER_BYTES
+    blocks = cell.tables.blocks[ue["rbs"]]
+    return bool(
+        blocks[-1]["bytes"] >= needed_bytes and blocks[_mcs(cell, ue)]["bytes"] >= needed_bytes
+    )
+
+
+@kernel
+def _mcs(cell: Cell, ue: Any) -> int:
+    return phy.choose_mcs(cell.tables, ue["rbs"], ue["efficiency_sum"] / ue["rbs"], ue["offset_db"])
 
 
 @kernel
@@ -152,16 +182,15 @@ def _transmit(cell: Cell, u: int, slot: int, entry: Any) -> None:
     """Send a block once more. Chase combining adds each RB's SINR to what it had."""
     tti, process = cell.counts[0]["tti"], cell.processes[u, slot]
     combined = cell.combined[u, slot]
-    phy.faded_sinr(cell.fading, u, tti, cell.ues[u]["mean_sinr"], cell.sinr)
-    n = 0
-    for group in range(cell.priority.shape[1]):
-        if process["groups"] >> group & 1:
-            start = group * cell.group_rbs
-            for rb in range(start, min(start + cell.group_rbs, len(cell.sinr))):
-                combined[n] = cell.sinr[rb] + (combined[n] if process["attempts"] else 0.0)
-                n += 1
+    power, mean_sinr = (
+        cell.fading.power[u, phy.power_slot(cell.fading, u, tti)],
+        cell.ues[u]["mean_sinr"],
+    )
+    n, rbs, kept = process["rbs"], cell.block_rbs[u, slot], process["attempts"] > 0
+    for i in range(n):
+        combined[i] = mean_sinr * power[rbs[i]] + kept * combined[i]
     block = cell.tables.blocks[n, process["mcs"]]
-    sinr_db = 10 * math.log10(phy.effective_sinr(combined[:n], block["beta"]) + 1e-12)
+    sinr_db = 10 * math.log10(phy.effective_sinr(combined[:n], block["beta"], cell.scratch) + 1e-12)
     draw = uniform(cell.random_key, tti * 1024 + u)
     process["attempts"] += 1
     process["decoded"] = draw >= phy.block_error_rate(block, sinr_db)

@@ -32,12 +32,18 @@ UE = np.dtype(
         ("head", "i8"),  # the first with bytes to send,
         ("tail", "i8"),  # and the last.
         ("wants", "i8"),  # From here on: this TTI's grant, as it is being built.
-        ("best_group", "i8"),
         ("rbs", "i8"),
         ("efficiency_sum", "f8"),
-        ("mcs", "i8"),
     ]
 )
+
+# A resource block group, and its part in the CQI report that is being made.
+GROUP = np.dtype(
+    [("first", "u8"), ("rbs", "i8"), ("weights", "f8", 4), ("cqi", "u8"), ("unsettled", "u8")]
+)
+
+# A waiting UE's best group.
+BID = np.dtype([("ue", "i8"), ("group", "i8"), ("priority", "f8")])
 
 # One HARQ process. `attempts` is 0 while it is free.
 PROCESS = np.dtype(
@@ -71,7 +77,6 @@ class Cell(NamedTuple):
     """The settings in the kernels' units, and everything that changes as the cell runs."""
 
     tti_s: float
-    group_rbs: int
     elements_per_rb: float
     scheduler: int
     cqi_delay: int
@@ -87,6 +92,19 @@ class Cell(NamedTuple):
     ues: NDArray[Any]
     processes: NDArray[Any]  # [UE, process]
     combined: NDArray[np.float64]  # [UE, process, RB of the block]: SINR summed over attempts
-    sinr: NDArray[np.float64]  # [RB]: scratch
+    block_rbs: NDArray[np.uint8]  # The same shape: which RB that is
+    bids: NDArray[Any]
+    groups: NDArray[Any]
+    scratch: NDArray[np.float32]
     rate_bits: NDArray[np.float64]  # [UE, group]
     priority: NDArray[np.float64]  # [UE, group]
+
+
+def resource_block_groups(rbs: int) -> NDArray[Any]:
+    """Return the groups of TS 36.213 Table 7.1.6.1-1. The last may be short."""
+    size = 1 + (rbs > 10) + (rbs > 26) + (rbs > 63)
+    first = np.arange(0, rbs, size)
+    groups = np.zeros(len(first), GROUP)
+    groups["first"], groups["rbs"] = first, np.minimum(size, rbs - first)
+    groups["weights"] = (np.arange(4) < groups["rbs"][:, None]) / groups["rbs"][:, None]
+    return groups

@@ -26,21 +26,21 @@ class LinkTables(NamedTuple):
     """``blocks`` is indexed by [RBs, MCS], and the others by CQI (0 means out of range)."""
 
     blocks: NDArray[Any]
+    #: By [RBs, MCS], padded to 32: the SINR from which this MCS or a higher one is chosen.
+    mcs_from_db: NDArray[np.float64]
     cqi_snr_db: NDArray[np.float64]  # At 10 % block errors.
     cqi_snr: NDArray[np.float64]
     cqi_beta: NDArray[np.float64]
     cqi_efficiency: NDArray[np.float64]
 
 
-# A code block fails with probability Q((snr - middle_db) / spread_db). An MCS is chosen from
-# choose_db up, which is infinite where its code rate cannot be decoded.
+# A code block fails with probability Q((snr - middle_db) / spread_db).
 _BLOCK = np.dtype(
     [
         ("bytes", "i8"),
         ("code_blocks", "i8"),
         ("middle_db", "f8"),
         ("spread_db", "f8"),
-        ("choose_db", "f8"),
         ("beta", "f8"),
     ]
 )
@@ -68,6 +68,7 @@ def link_tables(resource_blocks: int, tti_ms: float, control_symbols: int) -> Li
     rbs = np.arange(1, resource_blocks + 1)
 
     blocks = np.zeros((resource_blocks + 1, len(mcs_bits)), _BLOCK)
+    usable_from_db = np.full((resource_blocks + 1, 32), np.inf)
     for mcs, bits_per_symbol in enumerate(mcs_bits):
         size_bytes = tbs[int(tbs_index[mcs])] * tti_ms // 8
         bits = 8 * size_bytes + _CRC_BITS
@@ -84,7 +85,7 @@ def link_tables(resource_blocks: int, tti_ms: float, control_symbols: int) -> Li
         inside = _weights(efficiency.clip(*cqi_efficiency[same][[0, -1]]), cqi_efficiency[same])
         row["spread_db"] = np.einsum("nc,cs,ns->n", inside, spread_db[same], by_size).round(6)
         row["beta"] = np.interp(efficiency, cqi_efficiency[same], cqi_beta[same])
-        row["choose_db"] = np.where(
+        usable_from_db[1:, mcs] = np.where(
             efficiency / bits_per_symbol <= _MAX_CODE_RATE,
             row["middle_db"] + _NORMAL_90 * row["spread_db"],
             np.inf,
@@ -92,6 +93,7 @@ def link_tables(resource_blocks: int, tti_ms: float, control_symbols: int) -> Li
     cqi_snr_db = np.append(-np.inf, points[:, -1, 4])
     return LinkTables(
         blocks,
+        np.minimum.accumulate(usable_from_db[:, ::-1], axis=1)[:, ::-1].copy(),
         cqi_snr_db,
         10 ** (cqi_snr_db / 10),
         np.append(1.0, cqi_beta),

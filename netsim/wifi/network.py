@@ -21,6 +21,7 @@ class Wifi(Link):
     """
 
     name = "wifi"
+    _lookahead_s = 0.5
 
     standard: str = "n"
     rate_mbps: float | None = None

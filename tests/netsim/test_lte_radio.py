@@ -1,13 +1,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import j0
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import j0, logsumexp
 
 from experiments.evidence import networks
 from netsim import Lte
 from netsim.lte import phy
 from netsim.lte.fading import PROFILES, doppler_hz
 from netsim.lte.geometry import Placement, Shadowing
+from netsim.lte.state import resource_block_groups
 from netsim.lte.tables import link_tables
 
 
@@ -83,7 +86,26 @@ def test_ten_percent_points_agree_with_the_vienna_thresholds(mcs, vienna_db):
     )
 
 
+def eesm(sinr, beta):
+    return -beta * (logsumexp(-sinr / beta) - np.log(len(sinr)))
+
+
 def test_effective_sinr_is_eesm():
-    sinr = np.array([0.5, 3.0, 40.0])
-    assert phy.effective_sinr(sinr, 2.0) == pytest.approx(-2 * np.log(np.exp(-sinr / 2).mean()))
-    assert phy.effective_sinr(np.full(3, 1e6), 1.0) == pytest.approx(1e6)
+    for sinr in (np.array([0.5, 3.0, 40.0]), np.full(50, 1e6), np.linspace(0, 9, 100)):
+        assert phy.effective_sinr(sinr, 2.0, np.zeros(128, np.float32)) == pytest.approx(
+            eesm(sinr, 2), rel=1e-5
+        )
+
+
+@given(st.sampled_from([6, 15, 50, 75, 100]), st.floats(-15, 30), st.integers(0, 999))
+def test_each_subband_reports_the_highest_cqi_that_its_eesm_reaches(rbs, mean_db, seed):
+    tables, groups, mean = link_tables(50, 1.0, 3), resource_block_groups(rbs), 10 ** (mean_db / 10)
+    power = np.random.default_rng(seed).exponential(size=128).astype(np.float32)
+    phy.subband_cqis(tables, groups, power, mean, np.zeros(128, np.float32))
+    assert groups["rbs"].sum() == rbs
+    for first, count, cqi in groups[["first", "rbs", "cqi"]].tolist():
+        reached = [
+            eesm(mean * power[first : first + count].astype(float), beta)
+            for beta in tables.cqi_beta
+        ]
+        assert cqi == np.flatnonzero(reached >= tables.cqi_snr).max()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -86,7 +86,11 @@ def encode(video: Video, path: str | os.PathLike[str], encoder: Encoder | None =
 
 
 def encode_pictures(
-    pictures: Iterable[Picture], format: VideoFormat, path: Path, encoder: Encoder
+    pictures: Iterable[Picture],
+    format: VideoFormat,
+    path: Path,
+    encoder: Encoder,
+    on_decoded: Callable[[Picture], object] | None = None,
 ) -> Stream:
     """Encode pictures as they are: the encoder's ``size``, ``fps`` and ``seconds`` are not used."""
     settings: dict[str, object] = {
@@ -113,4 +117,4 @@ def encode_pictures(
     process.feed(
         pictures, format, path, f="h264", vcodec="libx264", preset=encoder.preset, **options
     )
-    return trace_stream(path, format)
+    return trace_stream(path, format, on_decoded)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from codec.decoder import Decoder, checksum
+from codec.decoder import Decoder, checksum, cropped
 from codec.h264 import nal
 from codec.h264.headers import ParameterSets, SliceHeader, Sps, parse_slice
-from codec.picture import VideoFormat, check_size
+from codec.picture import Picture, VideoFormat, check_size
 from codec.stream import Stream
 
 NAL_COLUMNS = [
@@ -27,10 +28,13 @@ NAL_COLUMNS = [
 _TRAILING = (10, 11, 12, 19, nal.SVC_SLICE, 21)
 
 
-def trace_stream(path: Path, timing: VideoFormat) -> Stream:
+def trace_stream(
+    path: Path, timing: VideoFormat, on_picture: Callable[[Picture], object] | None = None
+) -> Stream:
     """Read the stream's headers and decode it once, which gives the display order.
 
-    ``timing`` supplies what the headers may lack: frame rate, range and pixel aspect. A
+    ``timing`` supplies what the headers may lack: frame rate, range and pixel aspect.
+    ``on_picture`` is given each decoded picture, for a caller that would decode them anyway. A
     ValueError's message continues the sentence "The stream cannot be used because ...".
     """
     nals, frames, sps = _scan(path)
@@ -44,7 +48,7 @@ def trace_stream(path: Path, timing: VideoFormat) -> Stream:
     frames["temporal_layer"] = by_frame["temporal_layer"].max()
     frames["size_bytes"] = by_frame["size_bytes"].sum()
     frames["sent_s"] = (frames["frame"] / float(format.fps)).round(9)
-    display, crc32 = _decode_once(Stream(path, format, frames, nals))
+    display, crc32 = _decode_once(Stream(path, format, frames, nals), sps, on_picture)
     frames.insert(1, "display", display)
     frames["crc32"] = crc32
     return Stream(path, format, frames, nals)
@@ -136,7 +140,9 @@ def _check_nothing_missing(header: SliceHeader, frame: int, last_num: int) -> No
         raise ValueError(f"pictures are already missing before frame {frame}")
 
 
-def _decode_once(stream: Stream) -> tuple[list[int], list[int]]:
+def _decode_once(
+    stream: Stream, sps: Sps, on_picture: Callable[[Picture], object] | None
+) -> tuple[list[int], list[int]]:
     count = len(stream.frames)
     display, crc32, shown = [-1] * count, [0] * count, 0
     decoder = Decoder(stream.format)
@@ -145,6 +151,8 @@ def _decode_once(stream: Stream) -> tuple[list[int], list[int]]:
         for done, planes in decoder.drain() if units is None else decoder.decode(frame, units):
             display[done], crc32[done] = shown, checksum(planes)
             shown += 1
+            if on_picture:
+                on_picture(cropped(planes, sps, stream.format))
     if not shown:
         raise ValueError("FFmpeg decodes no picture of it")
     return display, crc32

@@ -20,6 +20,7 @@ COMMANDS = (
     "rate",
     "ratings",
     "validate",
+    "bench",
     "calibrate",
 )
 

@@ -57,6 +57,9 @@ def add_videos(parser: argparse.ArgumentParser) -> None:
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="worker processes (all cores)")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster"
+    )
     parser.add_argument("--only", nargs="+", default=[], metavar="ID", help="run just these")
 
 

@@ -74,3 +74,19 @@ def control_system(system: qoe.Model, points: int) -> Callable[[pd.DataFrame], F
         return np.array(scores)
 
     return score
+
+
+def opencv_ssim(x: Luma, y: Luma) -> float:
+    """The usual five Gaussian filters, in single precision on one thread."""
+    import cv2
+
+    cv2.setNumThreads(1)
+    a, b = x.astype(np.float32), y.astype(np.float32)
+    ma, mb, aa, bb, ab = (cv2.GaussianBlur(p, (11, 11), 1.5) for p in (a, b, a * a, b * b, a * b))
+    cross, power = ma * mb, ma * ma + mb * mb
+    terms = (
+        (2 * cross + 6.5025)
+        * (2 * (ab - cross) + 58.5225)
+        / ((power + 6.5025) * (aa + bb - power + 58.5225))
+    )
+    return float(terms[5:-5, 5:-5].mean())

@@ -64,11 +64,12 @@ def score_frames(
                 continue
             key = (workspace.scratch, medium.key, conceal, span)
             rows = scores[span.slots.start : span.slots.stop]
-            if key not in _remembered:
+            known = _remembered.pop(key, None)  # Put back last, so the least recent comes first.
+            if known is None:
                 _rescore(rows, reception, span, conceal, references, sampled)
-                _remembered[key] = rows.copy()
-            rows[:] = _remembered[key]
-            _remembered.move_to_end(key)
+            else:
+                rows[:] = known
+            _remembered[key] = rows.copy()
             if len(_remembered) > _REMEMBERED_SPANS:
                 _remembered.popitem(last=False)
     return as_table(scores)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import os
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import pandas as pd
 from tqdm import tqdm
 
-from experiments.pipeline.plan import Plan, digest
+from experiments.pipeline.cluster import ClusterWorkers
+from experiments.pipeline.plan import Plan, Run, Scoring, digest
 from experiments.pipeline.study import Study
 from experiments.pipeline.task import Outcome, Prepare, Transmit
 from experiments.pipeline.workers import LocalWorkers, available_cores
@@ -40,6 +41,7 @@ def run_study(
     out: str | os.PathLike[str],
     *,
     jobs: int | None = None,
+    scheduler: str | None = None,
     only: Collection[str] = (),
     report: bool = True,
     progress: bool = False,
@@ -47,7 +49,8 @@ def run_study(
     """Run the study on ``jobs`` cores (all, by default), and return its database.
 
     Sequences that ``out`` already holds are kept, so an interrupted or extended study runs only
-    what is missing. ``only`` limits the work to the sequences with these ids.
+    what is missing. ``only`` limits the work to the sequences with these ids. With the address
+    of a dask.distributed ``scheduler``, its workers make the sequences.
     """
     if jobs is not None and not 1 <= jobs <= 1024:
         raise ValueError(f"jobs={jobs} is out of range; give 1 to 1024.")
@@ -64,12 +67,15 @@ def run_study(
     )
     with writer.opened():
         wanted = set(only or ids.values()) - set(writer.rows)
-        tasks = []
-        for run in plan.runs:
-            flows = tuple(flow for flow in run.flows if ids[run, flow] in wanted)
-            groups = [(flow,) for flow in flows] if scoring.pictures else [flows] * bool(flows)
-            tasks += [Transmit(run, group, scoring) for group in groups]
-        failures = _work(plan, tasks, writer, jobs or available_cores(), progress)
+        todo = {run: [f for f in run.flows if ids[run, f] in wanted] for run in plan.runs}
+        failures = _work(
+            plan,
+            {run: flows for run, flows in todo.items() if flows},
+            writer,
+            jobs or available_cores(),
+            scheduler,
+            progress,
+        )
         if not writer.rows and all(each.error.startswith("ValueError: ") for each in failures):
             raise ValueError(
                 failures[0].error.removeprefix("ValueError: ")
@@ -96,25 +102,55 @@ def run_study(
 
 
 def _work(
-    plan: Plan, tasks: list[Transmit], writer: DatabaseWriter, jobs: int, progress: bool
+    plan: Plan,
+    todo: dict[Run, list[int]],
+    writer: DatabaseWriter,
+    jobs: int,
+    scheduler: str | None,
+    progress: bool,
 ) -> list[Outcome]:
+    """Make the streams on this machine, then the sequences here or on the cluster."""
     workspace = Workspace((writer.folder / "streams").absolute(), writer.scratch.absolute())
-    needed = {medium.key for task in tasks for medium in task.run.media}
-    total, failures = sum(len(task.flows) for task in tasks), []
-    with (
-        contextlib.closing(LocalWorkers(workspace, max(1, min(jobs, len(tasks))))) as workers,
-        tqdm(total=total, desc="Encoding", unit="seq", disable=not progress or not total) as bar,
-    ):
-        list(workers.run(Prepare(m, plan.scoring.pictures) for m in plan.media if m.key in needed))
-        bar.reset()
-        bar.set_description("Sending")
-        for outcome in workers.run(tasks):
+    needed = {medium.key for run in todo for medium in run.media}
+    media = [medium for medium in plan.media if medium.key in needed]
+    total, failures = sum(map(len, todo.values())), []
+    with contextlib.ExitStack() as stack:
+        local = stack.enter_context(
+            contextlib.closing(LocalWorkers(workspace, max(1, min(jobs, total))))
+        )
+        cluster = (
+            stack.enter_context(contextlib.closing(ClusterWorkers(scheduler)))
+            if scheduler
+            else None
+        )
+        bar = stack.enter_context(
+            tqdm(total=len(media), desc="Encoding", unit="clip", disable=not (progress and total))
+        )
+        for _ in local.run(
+            Prepare(medium, plan.scoring.pictures and not cluster) for medium in media
+        ):
+            bar.update()
+        if cluster:
+            cluster.share(workspace, media)
+        bar.unit, bar.desc = "seq", "Sending"
+        bar.reset(total)
+        for outcome in (cluster or local).run(
+            _tasks(todo, plan.scoring, cluster.size() if cluster else jobs)
+        ):
             if outcome.row is None:
                 failures.append(outcome)
             else:
                 writer.add(outcome.id, outcome.row, outcome.files)
             bar.update()
     return failures
+
+
+def _tasks(todo: dict[Run, list[int]], scoring: Scoring, workers: int) -> Iterator[Transmit]:
+    """Keep a run's flows together, as each worker must simulate it, but split the last runs."""
+    for left, (run, flows) in zip(range(len(todo), 0, -1), todo.items(), strict=True):
+        whole = not scoring.pictures or left > workers > 1
+        for group in [flows] if whole else ([flow] for flow in flows):
+            yield Transmit(run, tuple(group), scoring)
 
 
 def _as_table(rows: list[dict[str, object]]) -> pd.DataFrame:

@@ -37,7 +37,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Prepare:
-    """Make a stream, and what its sequences will be compared with."""
+    """Make a stream, and what its sequences will be compared with. Its outcome only says "done"."""
 
     medium: Medium
     pictures: bool
@@ -46,7 +46,7 @@ class Prepare:
         workspace.stream(self.medium)
         if self.pictures:
             lossfree_scores(workspace, self.medium)
-        return []
+        return [Outcome(self.medium.key)]
 
     def crashed(self, reason: str) -> list[Outcome]:
         raise OSError(f"{self.medium.video.path} could not be encoded: {reason}")

@@ -5,9 +5,11 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from filelock import FileLock
@@ -92,12 +94,19 @@ class Workspace:
         return path
 
     def _make_stream(self, medium: Medium, path: Path) -> None:
-        draft = self.scratch / path.name
+        draft = (
+            self.scratch / f"{os.getpid()}-{path.name}"
+        )  # A killed run's FFmpeg may still be writing.
         if medium.encoder is None:
             codec.extract(self._located(medium.video, medium), draft).save()
         else:
-            pictures = self.source_pictures(medium)
-            encode_pictures(pictures, medium.source.format, draft, medium.encoder).save()
+            pictures, format = self.source_pictures(medium), medium.source.format
+            with contextlib.ExitStack() as stack:
+                keep = None
+                if self._source_file(medium):  # Tracing decodes the stream, so its luma is to hand.
+                    partial = stack.enter_context(replacing(self.scratch / f"{medium.key}.luma"))
+                    keep = functools.partial(_write_luma, stack.enter_context(partial.open("wb")))
+                encode_pictures(pictures, format, draft, medium.encoder, keep).save()
         for suffix in STREAM_SUFFIXES:
             draft.with_suffix(suffix).replace(path.with_suffix(suffix))
 
@@ -105,6 +114,10 @@ class Workspace:
 @functools.lru_cache(maxsize=32)
 def _load(path: Path, _version: int) -> codec.Stream:
     return codec.Stream.load(path)
+
+
+def _write_luma(file: BinaryIO, picture: codec.Picture) -> None:
+    file.write(picture.luma.data)
 
 
 def _dump(path: Path, chunks: Iterable[bytes]) -> None:

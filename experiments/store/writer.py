@@ -7,6 +7,7 @@ short is discarded. ``results.csv`` is made from the journal at the end, in the 
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import platform
 import shutil
@@ -38,7 +39,7 @@ class DatabaseWriter:
             "format_version": FORMAT_VERSION,
             "complete": False,
             "configuration": configuration,
-            "versions": {"python": platform.python_version()} | _versions(),
+            "versions": {"python": platform.python_version()} | library_versions(),
             "scoring": scoring,
             "runs": runs,
         }
@@ -150,7 +151,8 @@ def _plain(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else str(value)
 
 
-def _versions() -> dict[str, str]:
+@functools.cache
+def library_versions() -> dict[str, str]:
     versions = {}
     for name in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):

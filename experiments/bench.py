@@ -1,0 +1,33 @@
+"""Measure speed and memory beside the peers, and write the page that lists them.
+
+It needs the dev extra. The ns-3 lines need the paths of the built ns-3 programs.
+
+Example:
+  python -m experiments.bench --parts networks --out results/speed.md
+"""
+
+from pathlib import Path
+
+from experiments.cli import shell
+
+_PARTS = ["networks", "kernels", "frames", "sweep", "growth", "memory"]
+
+
+def main() -> None:
+    parser = shell.parser_for("bench", __doc__)
+    parser.add_argument(
+        "--out", type=Path, default="docs/speed.md", metavar="FILE", help="%(default)s"
+    )
+    parser.add_argument("--ns3-lte", type=Path, metavar="PROGRAM", help="takes --dur=10")
+    parser.add_argument("--ns3-wifi", type=Path, metavar="PROGRAM", help="takes --rate=54 --n=10")
+    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
+    args = parser.parse_args()
+
+    from experiments.evidence.speed_page import write_speed_page
+
+    write_speed_page(args.out, args.parts, args.ns3_lte, args.ns3_wifi, shell.say)
+    print(f"Wrote {args.out}")
+
+
+if __name__ == "__main__":
+    shell.run(main)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import ffmpeg
+import numpy as np
 
 from codec.picture import Picture, VideoFormat
 
@@ -79,4 +80,4 @@ def feed(
     with running(job, f"write {path}") as process:
         assert process.stdin
         for picture in pictures:
-            process.stdin.write(picture.to_bytes())
+            process.stdin.writelines(np.ascontiguousarray(plane).data for plane in picture.planes)

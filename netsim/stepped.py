@@ -18,7 +18,7 @@ def grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     if size <= len(array):
         return array
     larger = np.zeros(2 * size, array.dtype)
-    larger[: len(array)] = array
+    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # Faster than field by field.
     return larger
 
 
@@ -83,9 +83,11 @@ class SteppedElement(ABC):
         start = end - len(self._arrivals_s)
         self.records, self.finished = grown(self.records, end), grown(self.finished, end)
         new = self.records[start:end]
-        flows, _, _, sizes, sent_s = zip(*self._packets[start:], strict=True)
-        new["in_s"] = np.maximum(self._arrivals_s, sent_s)  # A source may hand them over early.
-        new["size"], new["flow"] = sizes, flows
+        packets = self._packets[start:]
+        # A source may hand a packet over before it is sent.
+        new["in_s"] = np.maximum(self._arrivals_s, [packet.sent_s for packet in packets])
+        new["size"] = [packet.size_bytes for packet in packets]
+        new["flow"] = [packet.flow for packet in packets]
         self._arrivals_s.clear()
         self._counts["offered"] = end
 

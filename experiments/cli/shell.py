@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import errno
+import gc
 import inspect
 import json
 import os
@@ -30,6 +32,7 @@ def parser_for(name: str, doc: str | None) -> argparse.ArgumentParser:
 def run(main: Callable[[], object]) -> NoReturn:
     """Call a command's main. Bad input exits 2 with its cause, and failed sequences exit 1."""
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(
             errors="replace", **{} if stream.isatty() else {"encoding": "utf-8"}
@@ -56,6 +59,14 @@ def run(main: Callable[[], object]) -> NoReturn:
         _report_failures(error)
         sys.exit(1)
     sys.exit(0)
+
+
+def tune_process() -> None:
+    """Suit a process of ours to its work: small matrices, and few garbage cycles among many objects."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    gc.set_threshold(50_000, 5, 20)
+    atexit.register(gc.freeze)
 
 
 def _explained(error: Exception) -> str:

@@ -66,12 +66,10 @@ def control_system(system: qoe.Model, points: int) -> Callable[[pd.DataFrame], F
     simulation = control.ControlSystemSimulation(control.ControlSystem(rules), cache=False)
 
     def score(rows: pd.DataFrame) -> Floats:
-        scores = []
-        for row in rows[system.inputs].to_dict("records"):
-            simulation.inputs(row)
-            simulation.compute()
-            scores.append(simulation.output[system.output])
-        return np.array(scores)
+        simulation.reset()
+        simulation.inputs({name: rows[name].to_numpy() for name in system.inputs})  # Its faster way.
+        simulation.compute()
+        return np.asarray(simulation.output[system.output])
 
     return score
 

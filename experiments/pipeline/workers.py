@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from experiments.cli.shell import tune_process
 from experiments.pipeline.task import Outcome, Prepare, Transmit
 from experiments.pipeline.workspace import Workspace
 
@@ -75,6 +76,7 @@ class LocalWorkers:
 
 
 def _start_worker(parent: int) -> None:
+    tune_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers.
 
     def follow_parent() -> None:

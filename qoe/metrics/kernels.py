@@ -1,4 +1,4 @@
-"""The per-pixel loops, compiled. There is no fast math, so every processor gives the same sums."""
+"""The per-pixel loops, compiled."""
 
 from __future__ import annotations
 
@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _F32 = np.float32
+_Row = NDArray[np.float32]
+_STRIP, _TILE_ROWS = 128, 32
+_LINE = 4 * _STRIP
 
 # Wang et al. 2004: an 11-tap Gaussian with sigma 1.5 (centre first), K1 = 0.01, K2 = 0.03.
 _HALF = np.exp(-(np.arange(6) ** 2) / (2 * 1.5**2))
@@ -19,10 +22,12 @@ _TWO_C1, _TWO_C2 = _F32(2 * (0.01 * 255) ** 2), _F32(2 * (0.03 * 255) ** 2)
 
 
 def _compiled(function: _Function) -> _Function:
+    # Multiplies and adds may fuse, but sums keep their order, whatever the vector width.
+    options = {"error_model": "numpy", "forceinline": True, "fastmath": {"contract"}}
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No cache folder is writable.
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+        return cast(_Function, numba.njit(**options)(function))
 
 
 @_compiled
@@ -30,58 +35,83 @@ def ssim_means(x: NDArray[Any], y: NDArray[Any]) -> tuple[float, float]:
     """Return the means of SSIM and of its contrast-structure term over all whole windows.
 
     With s = x + y and d = x - y, four filtered planes (s, d and their squares) do the work of
-    the usual five, and equal pictures give exactly 1. Rows pass through a ring of 11, laid end
-    to end for the four planes, so that everything stays in the cache.
+    the usual five, and equal pictures give exactly 1. The picture is taken in tiles that stay in
+    the cache. A tile's row holds the four planes end to end, so every offset is a constant.
     """
     height, width = x.shape
-    n = width - 10
-    line = np.zeros(4 * width + 10, _F32)
-    ring = np.empty((11, 4 * width), _F32)
-    mean = np.empty(4 * width, _F32)
-    ssim_sum, structure_sum = np.zeros(n), np.zeros(n)
-    s, d, ss, dd = line[:width], line[width:], line[2 * width :], line[3 * width :]
-    mean_s, mean_d, mean_ss, mean_dd = mean, mean[width:], mean[2 * width :], mean[3 * width :]
-    for row in range(height):
-        x_row, y_row = x[row], y[row]
-        for i in range(width):
-            total = _F32(x_row[i]) + _F32(y_row[i]) - _F32(255)  # Centred, for precision.
-            difference = _F32(x_row[i]) - _F32(y_row[i])
-            s[i], d[i], ss[i], dd[i] = total, difference, total * total, difference * difference
-        out = ring[row % 11]
-        for i in range(4 * width):
-            out[i] = (
-                _W0 * line[i + 5]
-                + _W1 * (line[i + 4] + line[i + 6])
-                + _W2 * (line[i + 3] + line[i + 7])
-                + _W3 * (line[i + 2] + line[i + 8])
-                + _W4 * (line[i + 1] + line[i + 9])
-                + _W5 * (line[i] + line[i + 10])
-            )
-        if row < 10:
-            continue
-        a, b, c = ring[(row + 1) % 11], ring[(row + 2) % 11], ring[(row + 3) % 11]
-        e, f, g = ring[(row + 4) % 11], ring[(row + 5) % 11], ring[(row + 6) % 11]
-        h, j, k = ring[(row + 7) % 11], ring[(row + 8) % 11], ring[(row + 9) % 11]
-        m = ring[(row + 10) % 11]
-        for i in range(4 * width):
-            mean[i] = (
-                _W0 * g[i]
-                + _W1 * (f[i] + h[i])
-                + _W2 * (e[i] + j[i])
-                + _W3 * (c[i] + k[i])
-                + _W4 * (b[i] + m[i])
-                + _W5 * (a[i] + out[i])
-            )
-        for i in range(n):
-            level, gap = mean_s[i] + _F32(255), mean_d[i] * mean_d[i]
-            power = level * level + _TWO_C1
-            spread = mean_ss[i] - mean_s[i] * mean_s[i] + _TWO_C2
-            error = mean_dd[i] - gap
-            structure = (spread - error) / (spread + error)
-            structure_sum[i] += structure
-            ssim_sum[i] += structure * (power - gap) / (power + gap)
-    windows = n * (height - 10)
-    return ssim_sum.sum() / windows, structure_sum.sum() / windows
+    tile, columns = _aligned((_TILE_ROWS + 10) * _LINE), _aligned(4 * _LINE + 16)
+    sums, pixels = _aligned(2 * _STRIP), np.zeros(2 * _STRIP, x.dtype)
+    ssim_total = structure_total = 0.0
+    for left in range(0, width - 10, _STRIP - 10):
+        used = min(_STRIP, width - left)
+        for top in range(0, height - 10, _TILE_ROWS):
+            rows = min(_TILE_ROWS, height - 10 - top)
+            for row in range(rows + 10):
+                _load_row(x[top + row, left : left + used], y[top + row, left : left + used], pixels, tile[row * _LINE :])
+            sums[:] = 0
+            for row in range(0, rows, 4):
+                _filter_down(tile[row * _LINE :], columns)
+                for each in range(min(4, rows - row)):
+                    _add_terms(columns[each * _LINE :], sums)
+            for i in range(used - 10):
+                ssim_total += sums[i]
+                structure_total += sums[_STRIP + i]
+    windows = (width - 10) * (height - 10)
+    return ssim_total / windows, structure_total / windows
+
+
+@_compiled
+def _aligned(size: int) -> _Row:
+    """Return zeros that start on a cache line."""
+    spare = np.zeros(size + 16, _F32)
+    skip = -(spare.ctypes.data // 4) % 16
+    return spare[skip : skip + size]
+
+
+@_compiled
+def _load_row(x: NDArray[Any], y: NDArray[Any], pixels: NDArray[Any], line: _Row) -> None:
+    for i in range(len(x)):  # A narrow strip is padded, as loops of a fixed length are faster.
+        pixels[i] = x[i]
+    for i in range(len(y)):
+        pixels[_STRIP + i] = y[i]
+    for i in range(_STRIP):
+        a, b = _F32(pixels[i]), _F32(pixels[_STRIP + i])
+        s, d = a + b - _F32(255), a - b  # Centred, for precision.
+        line[i], line[_STRIP + i], line[2 * _STRIP + i], line[3 * _STRIP + i] = s, d, s * s, d * d
+
+
+@_compiled
+def _gaussian(v: _Row, i: int, step: int) -> np.float32:
+    return _F32(
+        _W0 * v[i + 5 * step]
+        + _W1 * (v[i + 4 * step] + v[i + 6 * step])
+        + _W2 * (v[i + 3 * step] + v[i + 7 * step])
+        + _W3 * (v[i + 2 * step] + v[i + 8 * step])
+        + _W4 * (v[i + step] + v[i + 9 * step])
+        + _W5 * (v[i] + v[i + 10 * step])
+    )
+
+
+@_compiled
+def _filter_down(tile: _Row, out: _Row) -> None:
+    """Make four rows at once, which share most of their reads."""
+    for i in range(_LINE):
+        a, b = _gaussian(tile, i, _LINE), _gaussian(tile, i + _LINE, _LINE)
+        c, d = _gaussian(tile, i + 2 * _LINE, _LINE), _gaussian(tile, i + 3 * _LINE, _LINE)
+        out[i], out[i + _LINE], out[i + 2 * _LINE], out[i + 3 * _LINE] = a, b, c, d
+
+
+@_compiled
+def _add_terms(line: _Row, sums: _Row) -> None:
+    """Filter a row across, and add each window's SSIM and contrast-structure term to its column."""
+    for i in range(_STRIP):
+        s, d = _gaussian(line, i, 1), _gaussian(line, i + _STRIP, 1)
+        spread = _gaussian(line, i + 2 * _STRIP, 1) - s * s + _TWO_C2
+        error = _gaussian(line, i + 3 * _STRIP, 1) - d * d
+        power = (s + _F32(255)) * (s + _F32(255)) + _TWO_C1
+        structure = (spread - error) / (spread + error)
+        sums[i] += structure * (power - d * d) / (power + d * d)
+        sums[_STRIP + i] += structure
 
 
 @_compiled

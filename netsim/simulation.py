@@ -149,9 +149,9 @@ class _Ledger:
     def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
         flow, number = packet.flow, packet.number
         self._copies[flow][number] += 1
-        arrived_s = self._env.now + after_s
-        if arrived_s < self._arrived_s[flow][number]:
-            self._arrived_s[flow][number] = arrived_s
+        arrived_s, arrivals_s = self._env.now + after_s, self._arrived_s[flow]
+        if arrived_s < arrivals_s[number]:
+            arrivals_s[number] = arrived_s
 
     def lose(self, packet: Packet, cause: str) -> None:
         self._cause[packet.flow][packet.number] = cause

@@ -67,7 +67,9 @@ def control_system(system: qoe.Model, points: int) -> Callable[[pd.DataFrame], F
 
     def score(rows: pd.DataFrame) -> Floats:
         simulation.reset()
-        simulation.inputs({name: rows[name].to_numpy() for name in system.inputs})  # Its faster way.
+        simulation.inputs(
+            {name: rows[name].to_numpy() for name in system.inputs}
+        )  # Its faster way.
         simulation.compute()
         return np.asarray(simulation.output[system.output])
 

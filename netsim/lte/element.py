@@ -74,16 +74,17 @@ class LteElement(SteppedElement):
     def _run_with_own_scheduler(self, until_s: float) -> None:
         cell, scheduler = self._cell, self._link.scheduler
         assert callable(scheduler)
+        priorities = cell.priority[:, : len(cell.groups)]
         while mac.can_run(cell, self._log, until_s):
             taken = mac.begin_tti(cell, self.records, self.finished)
             if cell.ues["wants"].any():
                 priority = np.asarray(scheduler(self._view()), float)
-                if priority.shape not in (cell.priority.shape, (len(cell.ues),)):
+                if priority.shape not in (priorities.shape, (len(cell.ues),)):
                     raise ValueError(
                         f"The scheduler returned the shape {priority.shape}; it must return "
-                        f"{cell.priority.shape}, like rate_bits, or one priority for each UE."
+                        f"{priorities.shape}, like rate_bits, or one priority for each UE."
                     )
-                cell.priority[:] = priority.reshape(len(cell.ues), -1)
+                priorities[:] = priority.reshape(len(cell.ues), -1)
             mac.end_tti(cell, self.records, self.finished, self._log, taken)
 
     def _view(self) -> SchedulerView:
@@ -91,7 +92,7 @@ class LteElement(SteppedElement):
         now_s = float(cell.counts["tti"][0]) * cell.tti_s
         return SchedulerView(
             time_s=now_s,
-            rate_bits=cell.rate_bits * cell.ues["wants"][:, None],
+            rate_bits=cell.rate_bits[:, : len(cell.groups)] * cell.ues["wants"][:, None],
             average_bits=cell.ues["average_bits"].copy(),
             queue_bytes=cell.ues["queue_bytes"].copy(),
             head_delay_s=np.where(head == state.NONE, 0.0, now_s - self.records["in_s"][head]),
@@ -106,6 +107,7 @@ class LteElement(SteppedElement):
 def _make_cell(link: Lte, fading_rng: np.random.Generator, random_key: int) -> state.Cell:
     rbs = RESOURCE_BLOCKS[link.bandwidth_mhz]
     groups = state.resource_block_groups(rbs)
+    priority = np.zeros((link.ues, state.MAX_GROUPS))
     ues = np.zeros(link.ues, state.UE)
     ues["oldest"] = ues["head"] = ues["tail"] = state.NONE
     ues["average_bits"] = 1.0
@@ -136,9 +138,12 @@ def _make_cell(link: Lte, fading_rng: np.random.Generator, random_key: int) -> s
         processes=np.zeros((link.ues, link.ack_delay_tti), state.PROCESS),
         combined=np.zeros((link.ues, link.ack_delay_tti, rbs)),
         block_rbs=np.zeros((link.ues, link.ack_delay_tti, rbs + 4), np.uint8),
-        bids=np.zeros(link.ues, state.BID),
         groups=groups,
         scratch=np.zeros(128, np.float32),
-        rate_bits=np.zeros((link.ues, len(groups))),
-        priority=np.zeros((link.ues, len(groups))),
+        rate_bits=np.zeros_like(priority),
+        priority=priority,
+        priority_bits=priority.view(np.int64),
+        bids=np.zeros(priority.shape, np.int64),
+        bidders=np.zeros(link.ues, np.int64),
+        best_bids=np.zeros(state.MAX_GROUPS, np.int64),
     )

@@ -129,9 +129,10 @@ def _fixed_loss_db(cell: Lte, sites: _Points, points: _Points) -> NDArray[np.flo
     ray = points[:, None] - sites
     if cell.sites > 1:  # Each site is heard from the nearest of its seven images.
         period = ((3 if cell.sites == 19 else 2) + (cell.sites // 7) * _SIXTH_TURN[1]) * _SIXTH_TURN
-        images = ray[..., None] - np.append(0, period * cell.site_distance_m)
-        nearest = (images.real**2 + images.imag**2).argmin(axis=2)
-        ray = np.take_along_axis(images, nearest[..., None], axis=2)[..., 0]
+        shifts = np.append(0, period * cell.site_distance_m)
+        # |ray - shift|^2, less the |ray|^2 that all seven share.
+        farther = np.abs(shifts) ** 2 - 2 * ray[..., None].view(float) @ [shifts.real, shifts.imag]
+        ray = ray - shifts[farther.argmin(axis=2)]
     path_db = 128.1 + 37.6 * np.log10(np.maximum(np.abs(ray), 1.0) / 1000)
     site_db = path_db + cell.penetration_db - cell.antenna_gain_dbi
     off_axis_deg = (np.angle(ray, deg=True)[..., None] - _BORESIGHTS_DEG + 180) % 360 - 180

@@ -9,15 +9,14 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
-
 from netsim.compiled import kernel, uniform
-from netsim.lte import phy, rlc
+from netsim.lte import allocation, phy, rlc
 from netsim.lte.state import Cell
 
 PROPORTIONAL_FAIR, ROUND_ROBIN, MAX_CI, EXTERNAL = range(4)
 _AVERAGE_TTIS = 99  # As in ns-3's proportional-fair scheduler.
 _MAX_OFFSET_DB = 10.0
+_DB_PER_NEPER = 10 / math.log(10)
 
 
 @kernel
@@ -87,12 +86,12 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
     counts = cell.counts[0]
     tti = counts["tti"]
     slot = tti % cell.processes.shape[1]
-    _allocate(cell, slot, taken)
+    allocation.allocate(cell, slot, taken)
     for u in range(len(cell.ues)):
         ue, process = cell.ues[u], cell.processes[u, slot]
         new_bits = 0
         if ue["rbs"]:
-            mcs = _mcs(cell, ue)
+            mcs = allocation.granted_mcs(cell, ue)
             size_bytes = cell.tables.blocks[ue["rbs"], mcs]["bytes"]
             if size_bytes > rlc.BLOCK_HEADER_BYTES:
                 process["rbs"], process["mcs"], ue["served_tti"] = ue["rbs"], mcs, tti
@@ -112,72 +111,6 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
 
 
 @kernel
-def _allocate(cell: Cell, slot: int, taken: int) -> None:
-    """Grant the best remaining (UE, group) pair until queues are covered or groups run out."""
-    count = 0
-    for u in range(len(cell.ues)):
-        ue = cell.ues[u]
-        ue["rbs"], ue["efficiency_sum"] = 0, 0.0
-        if ue["wants"]:
-            cell.bids[count]["ue"] = u
-            _bid(cell, cell.bids[count], taken)
-            count += 1
-    while taken != (1 << len(cell.groups)) - 1:
-        winner, highest = 0, -math.inf
-        for i in range(count):
-            better = cell.bids[i]["priority"] > highest
-            winner, highest = (
-                i if better else winner,
-                cell.bids[i]["priority"] if better else highest,
-            )
-        if highest == -math.inf:
-            break
-        bid = cell.bids[winner]
-        # A bid for a group that has gone can only fall, so it is renewed when it comes to the top.
-        if not taken >> bid["group"] & 1:
-            taken |= 1 << bid["group"]
-            if _grant(cell, bid["ue"], bid["group"], slot):
-                bid["priority"] = -math.inf
-                continue
-        _bid(cell, bid, taken)
-
-
-@kernel
-def _bid(cell: Cell, bid: Any, taken: int) -> None:
-    """Set a UE's bid to its best group among those that are free and within its range."""
-    priorities, rates = cell.priority[bid["ue"]], cell.rate_bits[bid["ue"]]
-    best, highest = 0, -math.inf
-    for group in range(len(priorities)):
-        priority = (
-            priorities[group] if (taken >> group & 1 == 0) & (rates[group] > 0) else -math.inf
-        )
-        better = priority > highest
-        best, highest = group if better else best, priority if better else highest
-    bid["group"], bid["priority"] = best, highest
-
-
-@kernel
-def _grant(cell: Cell, u: int, group: int, slot: int) -> bool:
-    """Add a group to a UE's block. Return whether the block now covers its queue."""
-    ue, process = cell.ues[u], cell.processes[u, slot]
-    process["groups"] |= 1 << group
-    for k in range(4):  # Entries past the group's end are overwritten by the next.
-        cell.block_rbs[u, slot, ue["rbs"] + k] = np.int64(cell.groups[group]["first"]) + k
-    ue["rbs"] += cell.groups[group]["rbs"]
-    ue["efficiency_sum"] += cell.rate_bits[u, group] / cell.elements_per_rb
-    needed_bytes = ue["queue_bytes"] + rlc.BLOCK_HEADER_BYTES
-    blocks = cell.tables.blocks[ue["rbs"]]
-    return bool(
-        blocks[-1]["bytes"] >= needed_bytes and blocks[_mcs(cell, ue)]["bytes"] >= needed_bytes
-    )
-
-
-@kernel
-def _mcs(cell: Cell, ue: Any) -> int:
-    return phy.choose_mcs(cell.tables, ue["rbs"], ue["efficiency_sum"] / ue["rbs"], ue["offset_db"])
-
-
-@kernel
 def _transmit(cell: Cell, u: int, slot: int, entry: Any) -> None:
     """Send a block once more. Chase combining adds each RB's SINR to what it had."""
     tti, process = cell.counts[0]["tti"], cell.processes[u, slot]
@@ -190,10 +123,12 @@ def _transmit(cell: Cell, u: int, slot: int, entry: Any) -> None:
     for i in range(n):
         combined[i] = mean_sinr * power[rbs[i]] + kept * combined[i]
     block = cell.tables.blocks[n, process["mcs"]]
-    sinr_db = 10 * math.log10(phy.effective_sinr(combined[:n], block["beta"], cell.scratch) + 1e-12)
+    sinr_db = _DB_PER_NEPER * math.log(
+        phy.effective_sinr(combined[:n], block["beta"], cell.scratch) + 1e-12
+    )
     draw = uniform(cell.random_key, tti * 1024 + u)
     process["attempts"] += 1
-    process["decoded"] = draw >= phy.block_error_rate(block, sinr_db)
+    process["decoded"] = phy.is_decoded(block, sinr_db, draw)
 
     entry["tti"], entry["ue"], entry["mcs"], entry["rbs"] = tti, u, process["mcs"], n
     entry["attempt"], entry["decoded"] = process["attempts"], process["decoded"]

@@ -169,6 +169,12 @@ def choose_mcs(tables: LinkTables, rbs: int, efficiency: float, offset_db: float
 def block_error_rate(block: Any, sinr_db: float) -> float:
     """Return the chance that any code block of a transport block fails."""
     z = (sinr_db - block["middle_db"]) / block["spread_db"]
-    if z > 9:  # Under 1e-18, which no random draw can tell from 0.
-        return 0.0
     return float(1 - (1 - 0.5 * math.erfc(z / math.sqrt(2))) ** block["code_blocks"])
+
+
+@kernel
+def is_decoded(block: Any, sinr_db: float, draw: float) -> bool:
+    """Decide a block by a uniform draw. Four spreads above its middle, it fails under once in 1000."""
+    if draw >= 1e-3 and sinr_db > block["middle_db"] + 4 * block["spread_db"]:
+        return True
+    return draw >= block_error_rate(block, sinr_db)

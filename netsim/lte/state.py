@@ -14,6 +14,7 @@ from netsim.lte.tables import LinkTables
 CAUSES = ("", "lte_queue_full", "lte_expired", "lte_harq")
 QUEUE_FULL, EXPIRED, HARQ_FAILED = 1, 2, 3
 NONE = -1
+MAX_GROUPS = 32  # There are at most 25; rows are padded to whole vectors.
 
 COUNTS = np.dtype([*COUNT_FIELDS, ("tti", "i8"), ("stop_tti", "i8"), ("logged", "i8")])
 
@@ -32,6 +33,7 @@ UE = np.dtype(
         ("head", "i8"),  # the first with bytes to send,
         ("tail", "i8"),  # and the last.
         ("wants", "i8"),  # From here on: this TTI's grant, as it is being built.
+        ("bid_row", "i8"),
         ("rbs", "i8"),
         ("efficiency_sum", "f8"),
     ]
@@ -41,9 +43,6 @@ UE = np.dtype(
 GROUP = np.dtype(
     [("first", "u8"), ("rbs", "i8"), ("weights", "f8", 4), ("cqi", "u8"), ("unsettled", "u8")]
 )
-
-# A waiting UE's best group.
-BID = np.dtype([("ue", "i8"), ("group", "i8"), ("priority", "f8")])
 
 # One HARQ process. `attempts` is 0 while it is free.
 PROCESS = np.dtype(
@@ -93,11 +92,14 @@ class Cell(NamedTuple):
     processes: NDArray[Any]  # [UE, process]
     combined: NDArray[np.float64]  # [UE, process, RB of the block]: SINR summed over attempts
     block_rbs: NDArray[np.uint8]  # The same shape: which RB that is
-    bids: NDArray[Any]
     groups: NDArray[Any]
     scratch: NDArray[np.float32]
     rate_bits: NDArray[np.float64]  # [UE, group]
     priority: NDArray[np.float64]  # [UE, group]
+    priority_bits: NDArray[np.int64]  # The same memory, as integers.
+    bids: NDArray[np.int64]  # [row, group]
+    bidders: NDArray[np.int64]  # The UE of each row.
+    best_bids: NDArray[np.int64]  # [group]
 
 
 def resource_block_groups(rbs: int) -> NDArray[Any]:

@@ -47,7 +47,12 @@ def ssim_means(x: NDArray[Any], y: NDArray[Any]) -> tuple[float, float]:
         for top in range(0, height - 10, _TILE_ROWS):
             rows = min(_TILE_ROWS, height - 10 - top)
             for row in range(rows + 10):
-                _load_row(x[top + row, left : left + used], y[top + row, left : left + used], pixels, tile[row * _LINE :])
+                _load_row(
+                    x[top + row, left : left + used],
+                    y[top + row, left : left + used],
+                    pixels,
+                    tile[row * _LINE :],
+                )
             sums[:] = 0
             for row in range(0, rows, 4):
                 _filter_down(tile[row * _LINE :], columns)

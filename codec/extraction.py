@@ -90,7 +90,9 @@ def from_first_picture(
     units: Iterable[tuple[_Tag, bytes]], name: object
 ) -> Iterator[tuple[_Tag, bytes]]:
     """Pass over what comes before the first intra picture that has its parameter sets."""
-    sets, kept, leading, skipped = ParameterSets(), {}, list[tuple[_Tag, bytes]](), False
+    sets, skipped = ParameterSets(), False
+    kept: dict[bytes, tuple[_Tag, bytes]] = {}
+    leading: list[tuple[_Tag, bytes]] = []
     remaining = iter(units)
     for tag, unit in remaining:
         kind = nal.nal_type(unit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import re
 from dataclasses import dataclass
 from fractions import Fraction
@@ -109,6 +110,16 @@ class Picture:
         if self.format.bit_depth == 8:
             return np.ascontiguousarray(self.planes[0])
         return np.asarray(self.planes[0] >> self.format.bit_depth - 8, np.uint8)
+
+    def _repr_png_(self) -> bytes:
+        from PIL import Image
+
+        buffer = io.BytesIO()
+        Image.fromarray(self.to_rgb()).save(buffer, "PNG")
+        return buffer.getvalue()
+
+    def __repr__(self) -> str:
+        return f"<Picture {self.format.width}x{self.format.height}>"
 
     def to_bytes(self) -> bytes:
         return b"".join(plane.tobytes() for plane in self.planes)

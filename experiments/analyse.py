@@ -47,12 +47,10 @@ def main() -> None:
     from experiments.store.database import load_database
 
     keys = ("sender", "trace", "sdp", "flow", "clock_offset_s", "playout_ms", "conceal", "out")
-    videos = {
-        key: options.video(args, name)
-        for key, name in options.given(args, "video", "reference").items()
-    }
+    settings, videos = options.given(args, *keys), options.given(args, "video", "reference")
+    settings.update({key: options.video(args, name) for key, name in videos.items()})
     try:
-        analysis = analyse_capture(args.received, **options.given(args, *keys) | videos)
+        analysis = analyse_capture(args.received, **settings)
     except SeveralFlows as several:
         if args.out or args.sender or videos:
             raise

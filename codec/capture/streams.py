@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import base64
 import binascii
+import dataclasses
 import itertools
 import re
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from codec import rtp
 from codec.capture.units import Unit, unwrapped
 from codec.extraction import from_first_picture, write_units
 from codec.h264 import nal
-from codec.h264.headers import ParameterSets, parse_slice
+from codec.h264.headers import ParameterSets, SliceHeader, parse_slice
 from codec.picture import VideoFormat
 from codec.stream import Stream
 from codec.trace import NAL_COLUMNS, check_repairable, stream_format, trace_stream
@@ -54,13 +57,16 @@ def stream_of(
     timestamps[:first_slice] = timestamps[first_slice]
     steps = np.diff(np.unique(timestamps))
     typical = steps[steps < 1.5 * np.percentile(steps, 25)].mean() if len(steps) else 3600.0
-    stored = open_video(path)._stored
-    timing = VideoFormat(**vars(stored) | {"fps": _frame_rate(rtp.CLOCK_HZ / typical)})
+    timing = dataclasses.replace(open_video(path)._stored, fps=_frame_rate(rtp.CLOCK_HZ / typical))
     if complete:
         stream = trace_stream(path, timing)
     else:
-        lost = int(log["arrived_s"].isna().sum())
-        stream = _with_gaps(kept, offsets, timestamps, typical, lost, path, timing)
+        frames, after_losses = (
+            _arrived_frames(kept, timestamps),
+            timestamps[[unit.gap_before for unit in kept]],
+        )
+        _add_lost_frames(frames, after_losses, typical, most=int(log["arrived_s"].isna().sum()))
+        stream = _stream_with_gaps(frames, kept, offsets, path, timing)
 
     first, last = np.full((2, log["packet"].iat[-1] + 1), -1)
     real = stream.nals[stream.nals["size_bytes"] > 0]
@@ -85,17 +91,18 @@ def _frame_rate(measured: float) -> Fraction:
     )
 
 
-def _with_gaps(
-    units: list[Unit],
-    offsets: list[int],
-    timestamps: np.typing.NDArray[np.int64],
-    period: float,
-    lost_packets: int,
-    path: Path,
-    timing: VideoFormat,
-) -> Stream:
-    sets, frames, first = ParameterSets(), [], None
-    for timestamp, group in itertools.groupby(range(len(units)), lambda i: timestamps[i]):
+class _Frame(NamedTuple):
+    """What arrived under one timestamp: the indexes of its units, and its first slice's header."""
+
+    timestamp: int
+    header: SliceHeader | None
+    members: list[int]
+    whole: bool
+
+
+def _arrived_frames(units: list[Unit], timestamps: NDArray[np.int64]) -> list[_Frame]:
+    sets, frames = ParameterSets(), list[_Frame]()
+    for timestamp, group in itertools.groupby(range(len(units)), lambda i: int(timestamps[i])):
         members, headers = list(group), {}
         for i in members:
             try:
@@ -104,56 +111,63 @@ def _with_gaps(
                     headers[i] = parse_slice(units[i].data, sets)
             except (LookupError, ValueError):
                 raise ValueError(f"a header in frame {len(frames)} cannot be read") from None
-        start = next(iter(headers), None)
-        header = None if start is None else headers[start]
+        start, last = min(headers, default=-1), members[-1]
+        header = headers.get(start)
         if header:
-            first = first or header
-            check_repairable(header, first, len(frames))
-        gap_after = members[-1] + 1 < len(units) and units[members[-1] + 1].gap_before
+            check_repairable(header, (frames[0].header if frames else None) or header, len(frames))
         whole = (
             header is not None
             and header.first_mb == 0
-            and not any(units[i].gap_before for i in members if i > (start or 0))
-            and (units[members[-1]].ends_frame or not gap_after)
+            and not any(units[i].gap_before for i in members if i > start)
+            and (units[last].ends_frame or last + 1 == len(units) or not units[last + 1].gap_before)
         )
-        frames.append((int(timestamp), header, members, whole))
-    assert first
+        frames.append(_Frame(timestamp, header, members, whole))
+    return frames
 
-    # A gap in time is taken for lost frames only where packets were lost: rates can vary.
-    times, after_losses = np.unique(timestamps), timestamps[[unit.gap_before for unit in units]]
-    for before, step in zip(times, np.diff(times), strict=False):
+
+def _add_lost_frames(
+    frames: list[_Frame], after_losses: NDArray[np.int64], period: float, most: int
+) -> None:
+    """Fill gaps in time with up to ``most`` empty frames, but only near losses: rates can vary."""
+    for before, after in itertools.pairwise(sorted({frame.timestamp for frame in frames})):
+        step = after - before
         count = round(step / period) - 1
-        near_a_loss = (
-            (np.abs(after_losses - before) < step + _REORDERED_FRAMES * period).any()
-            if count > 0
-            else False
-        )
-        if near_a_loss and count <= lost_packets:
-            lost_packets -= count
-            for k in range(1, count + 1):
-                time = int(before + step * k / (count + 1))
-                later = (n for n, (t, h, *_) in enumerate(frames) if h and h.idr and t > time)
-                frames.insert(next(later, len(frames)), (time, None, [], False))
+        if (
+            0 < count <= most
+            and (np.abs(after_losses - before) < step + _REORDERED_FRAMES * period).any()
+        ):
+            most -= count
+            for time in (before + step * k // (count + 1) for k in range(1, count + 1)):
+                later_idrs = (
+                    n
+                    for n, f in enumerate(frames)
+                    if f.header and f.header.idr and f.timestamp > time
+                )
+                frames.insert(next(later_idrs, len(frames)), _Frame(time, None, [], False))
 
+
+def _stream_with_gaps(
+    frames: list[_Frame], units: list[Unit], offsets: list[int], path: Path, timing: VideoFormat
+) -> Stream:
     rows = []
-    for number, (_, _, members, whole) in enumerate(frames):
+    for number, frame in enumerate(frames):
         rows += [
             (number, nal.nal_type(units[i].data), 0, 0, 0, offsets[i], len(units[i].data))
-            for i in members
+            for i in frame.members
         ]
-        rows += [(number, 0, 0, 0, 0, 0, 0)] * (not whole)
-    nals, count = pd.DataFrame(rows, columns=NAL_COLUMNS), len(frames)
+        rows += [(number, 0, 0, 0, 0, 0, 0)] * (not frame.whole)
+    nals, headers = pd.DataFrame(rows, columns=NAL_COLUMNS), [frame.header for frame in frames]
     table = pd.DataFrame(
         {
-            "frame": range(count),
-            "display": np.argsort(np.argsort([frame[0] for frame in frames], kind="stable")),
-            "type": [header.type if header else "?" for _, header, *_ in frames],
-            "idr": [bool(header and header.idr) for _, header, *_ in frames],
-            "reference": [not header or header.ref_idc > 0 for _, header, *_ in frames],
+            "frame": range(len(frames)),
+            "display": np.argsort(np.argsort([frame.timestamp for frame in frames], kind="stable")),
+            "type": [header.type if header else "?" for header in headers],
+            "idr": [bool(header and header.idr) for header in headers],
+            "reference": [not header or header.ref_idc > 0 for header in headers],
             "temporal_layer": 0,
             "size_bytes": nals.groupby("frame")["size_bytes"].sum(),
-            "sent_s": (np.arange(count) / float(timing.fps)).round(9),
+            "sent_s": (np.arange(len(frames)) / float(timing.fps)).round(9),
             "crc32": 0,
         }
     )
-    return Stream(path, stream_format(first.sps, timing), table, nals)
+    return Stream(path, stream_format(next(filter(None, headers)).sps, timing), table, nals)

@@ -21,7 +21,7 @@ def etmp4_files(
     zero: etmp4's windows end where that clock's rounding has them end.
     """
     log = log.assign(**{name: (log[name] + origin_s).round(9) for name in ("sent_s", "arrived_s")})
-    files = {}
+    files: dict[str, str] = {}
     for mode in MODES:
         units = _units(log, trace, mode)
         delay_s = (units["arrived_s"] - units["sent_s"]).fillna(0)

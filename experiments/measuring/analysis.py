@@ -90,10 +90,8 @@ def analyse_capture(
         analysis = score_observation(observation, original)
         if out:
             files = {"received": path, "sender": other, "trace": trace_path, "sdp": sdp_path}
-            files |= {
-                "video": sent_video and sent_video.path,
-                "reference": original and original.path,
-            }
+            videos = {"video": sent_video, "reference": original}
+            files |= {name: each.path for name, each in videos.items() if each}
             hashes = {name: sha256(file) for name, file in files.items() if file}
             store_observation(
                 observation, analysis, {**hashes, "clock_offset_s": clock_offset_s}, Path(out)

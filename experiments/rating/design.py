@@ -69,7 +69,7 @@ def list_stimuli(database: Database, design: Design) -> list[Stimulus]:
         raise ValueError(
             f"{database.folder} has over {_MAX_STIMULI} sequences, which is too many to rate."
         )
-    stimuli, references, psnr_db = [], {}, []
+    stimuli, references, psnr_db = list[Stimulus](), dict[str, Stimulus](), list[float]()
     for sequence in database:
         frames = [-1]
         if design.method == "still":

@@ -113,6 +113,11 @@ class Sequence:
         with replacing(Path(path)) as partial:
             codec.write_video(self._reception, partial, conceal=self.row["conceal"])
 
+    def _repr_html_(self) -> str:
+        from experiments.pages.inline import sequence_html
+
+        return sequence_html(self)
+
     def _table(self, name: str) -> pd.DataFrame:
         path = self.folder / "sequences" / self.id / name
         if not path.is_file():
@@ -145,6 +150,11 @@ class Database:
         if rows.empty:
             raise KeyError(f"{self.folder} has no sequence {key}.")
         return Sequence(self.folder, rows.iloc[0])
+
+    def _repr_html_(self) -> str:
+        from experiments.pages.inline import database_html
+
+        return database_html(self)
 
     def export(self, kind: str, *, progress: bool = False) -> list[Path]:
         """Write what is not there yet of one kind, and return a path for each sequence.

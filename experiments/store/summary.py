@@ -10,7 +10,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from experiments.store.database import Database
 
-_HEADLINE = (
+HEADLINE_COLUMNS = (
     "plr_pct",
     "delay_ms",
     "frames_lost",
@@ -59,7 +59,7 @@ def headline(summary: pd.DataFrame) -> pd.DataFrame:
     table = summary.loc[:, :"seeds"].astype(object).fillna("-")
     if (table["seeds"] == 1).all():
         table = table.drop(columns="seeds")
-    for name in (name for name in _HEADLINE if name in summary):
+    for name in (name for name in HEADLINE_COLUMNS if name in summary):
         digits = 2 if name.startswith(("mos", "plr")) else 1
         table[name] = [
             "-"

@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+import io
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from qoe.fuzzy.system import FuzzySystem
 from qoe.model import Floats
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook even where pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
 
 
 def _changing_part(system: FuzzySystem, name: str, points: int) -> Floats:
@@ -27,7 +38,7 @@ def plot_sets(system: FuzzySystem) -> Figure:
     ]
     variables.append((system.output, np.linspace(*system.universe, 400), system.output_sets))
     rows = (len(variables) + 1) // 2
-    figure = Figure(figsize=(9, 2.4 * rows), layout="constrained")
+    figure = _Figure(figsize=(9, 2.4 * rows), layout="constrained")
     for number, (name, x, sets) in enumerate(variables, 1):
         axis = figure.add_subplot(
             rows, 2, number, ylim=(0, 1.3), yticks=[0, 0.5, 1], ylabel="Membership"
@@ -58,7 +69,7 @@ def plot_surface(
     rows = {name: grid.ravel() for name, grid in zip(shown, grids, strict=True)}
     scores = system.predict({**rows, **held}).reshape(grids[0].shape)
 
-    figure = Figure(figsize=(6, 4.5), layout="constrained")
+    figure = _Figure(figsize=(6, 4.5), layout="constrained")
     axis = figure.add_subplot()
     if len(shown) == 1:
         axis.plot(grids[0], scores)

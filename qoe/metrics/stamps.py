@@ -25,7 +25,7 @@ def corners(shape: tuple[int, ...]) -> list[tuple[slice, slice]]:
 
 
 def _word(number: int) -> int:
-    return number << _CHECK_BITS | zlib.crc32(number.to_bytes(3)) % 2**_CHECK_BITS
+    return number << _CHECK_BITS | zlib.crc32(number.to_bytes(3)) % (1 << _CHECK_BITS)
 
 
 def stamped(luma: Luma, number: int) -> Luma:

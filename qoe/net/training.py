@@ -117,7 +117,7 @@ class _Problem:
             np.mean(((np.tanh(self._z @ w + b) @ v + c).clip(*self._limits) - self._target) ** 2)
             for w, b, v, c in zip(*self.unpack(vectors), strict=True)
         ]
-        return np.array(errors) * self.deviation**2
+        return np.asarray(np.array(errors) * self.deviation**2, float)
 
     def backpropagate(self, budget: str, seed: int) -> Floats:
         net = MLPRegressor(
@@ -131,7 +131,7 @@ class _Problem:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             net.fit(self._z, self._target)
         parts: list[Floats] = [net.coefs_[0], net.intercepts_[0], net.coefs_[1], net.intercepts_[1]]
-        return np.concatenate([part.ravel() for part in parts])
+        return np.concatenate([np.ravel(part) for part in parts]).astype(np.float64)
 
     def constrain(self, weights: Floats, decreasing: list[int]) -> Floats:
         """Train on, with every unit raising the score and these inputs lowering every unit."""

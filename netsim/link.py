@@ -25,6 +25,10 @@ class Packet(NamedTuple):
     sent_s: float
 
 
+#: The row of an array that holds many packets.
+PACKET_ROW = np.dtype([(name, float if name == "sent_s" else np.int64) for name in Packet._fields])
+
+
 class Outlet(Protocol):
     """Where a link puts its packets: the next link, or the receiver."""
 
@@ -46,8 +50,6 @@ class Link(ABC):
 
     #: The first word of the link's spec; the class name where it is left empty.
     name: ClassVar[str] = ""
-    #: How far ahead of ``sent_s`` a source may hand packets over, for a link that waits for it.
-    _lookahead_s: ClassVar[float] = 0.0
 
     @abstractmethod
     def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:

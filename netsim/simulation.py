@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import zlib
 from collections import Counter
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import simpy
+from numpy.typing import NDArray
 
-from netsim.link import Inlet, Link, Packet
-
-_Tables = dict[str, Callable[[], pd.DataFrame]]
+from netsim.ledger import Ledger, Tables
+from netsim.link import PACKET_ROW, Inlet, Link, Packet
+from netsim.stepped import SteppedElement
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Simulation:
     """
 
     logs: list[pd.DataFrame]
-    _tables: _Tables = field(repr=False)
+    _tables: Tables = field(repr=False)
 
     @property
     def table_names(self) -> list[str]:
@@ -86,7 +86,7 @@ def simulate(
     packets = _packets(tables)
 
     env = simpy.Environment()
-    ledger = _Ledger(env, [len(table) for table in tables])
+    ledger = Ledger(env, [len(table) for table in tables])
     inlets: list[Inlet] | None = None
     kinds = [link.name or type(link).__name__ for link in chain]
     occurrences = Counter(kinds)
@@ -99,12 +99,12 @@ def simulate(
             for flow in range(flows // link.receivers)
         ] * link.receivers
     assert inlets
-    env.process(_source(env, packets, inlets, chain[0]._lookahead_s))
+    env.process(_source(env, packets, inlets))
     env.run()
     return Simulation([ledger.log(flow, table) for flow, table in enumerate(tables)], ledger.tables)
 
 
-def _packets(tables: list[pd.DataFrame]) -> Iterator[Packet]:
+def _packets(tables: list[pd.DataFrame]) -> NDArray[Any]:
     """Return the packets of all flows in order of sending."""
     flows = []
     for flow, table in enumerate(tables):
@@ -113,80 +113,37 @@ def _packets(tables: list[pd.DataFrame]) -> Iterator[Packet]:
         sent_s, size = table["sent_s"].to_numpy(float), table["size_bytes"].to_numpy(np.int64)
         if not (np.isfinite(sent_s) & (sent_s >= 0) & (size > 0) & (size <= 65535)).all():
             raise ValueError("Traffic needs sent_s from 0 and size_bytes from 1 to 65535.")
-        number = np.arange(len(table))
-        frame = table["frame"].to_numpy() if "frame" in table else number
-        flows.append((np.full(len(table), flow), number, frame, size, sent_s))
-    columns = [np.concatenate(parts) for parts in zip(*flows, strict=True)]
-    order = np.argsort(columns[-1], kind="stable")
-    rows = zip(*(column[order].tolist() for column in columns), strict=True)
-    return map(functools.partial(tuple.__new__, Packet), rows)  # Thrice as fast as Packet(*row).
+        rows = np.zeros(len(table), PACKET_ROW)
+        rows["flow"], rows["number"] = flow, np.arange(len(table))
+        rows["frame"] = table["frame"].to_numpy() if "frame" in table else rows["number"]
+        rows["size_bytes"], rows["sent_s"] = size, sent_s
+        flows.append(rows)
+    packets = np.concatenate(flows, dtype=PACKET_ROW)
+    return packets.take(np.argsort(packets["sent_s"], kind="stable"))
 
 
 def _source(
-    env: simpy.Environment, packets: Iterator[Packet], inlets: list[Inlet], lookahead_s: float
+    env: simpy.Environment, packets: NDArray[Any], inlets: list[Inlet]
 ) -> Generator[simpy.Event, Any, None]:
-    due_s = lookahead_s
-    for packet in packets:
-        if packet.sent_s > due_s:
-            due_s = packet.sent_s + lookahead_s
-            yield env.timeout(max(0.0, packet.sent_s - env.now))
-        inlets[packet.flow](packet)
-
-
-class _Ledger:
-    """The receivers' end of the chain, and the record of every loss on the way."""
-
-    #: Arrivals are only written down, so a link may report them after the fact.
-    patience_s = 0.5
-
-    def __init__(self, env: simpy.Environment, counts: list[int]) -> None:
-        self._env = env
-        self._arrived_s = [[math.inf] * count for count in counts]
-        self._copies = [[0] * count for count in counts]
-        self._cause = [[""] * count for count in counts]
-        self.tables: _Tables = {}
-
-    def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
-        flow, number = packet.flow, packet.number
-        self._copies[flow][number] += 1
-        arrived_s, arrivals_s = self._env.now + after_s, self._arrived_s[flow]
-        if arrived_s < arrivals_s[number]:
-            arrivals_s[number] = arrived_s
-
-    def lose(self, packet: Packet, cause: str) -> None:
-        self._cause[packet.flow][packet.number] = cause
-
-    def publish(self, name: str, table: Callable[[], pd.DataFrame]) -> None:
-        self.tables.setdefault(name, table)
-
-    def log(self, flow: int, traffic: pd.DataFrame) -> pd.DataFrame:
-        copies = np.array(self._copies[flow], np.int64)
-        arrived = copies > 0
-        cause = np.where(arrived, "", np.array(self._cause[flow], object))
-        vanished = np.flatnonzero(~arrived & (cause == ""))
-        if vanished.size:
-            raise RuntimeError(
-                f"Packet {vanished[0]} of flow {flow} was neither delivered nor lost: "
-                "a link must pass every packet to out.deliver or out.lose."
-            )
-        # Whole nanoseconds, so that rounding in the clock cannot show as jitter or reordering.
-        return pd.DataFrame(
-            {"packet": np.arange(len(traffic))}
-            | {name: traffic[name].to_numpy() for name in traffic.columns}
-            | {
-                "sent_s": traffic["sent_s"].to_numpy(float).round(9),
-                "arrived_s": np.where(arrived, np.round(self._arrived_s[flow], 9), np.nan),
-                "copies": copies,
-                "fate": np.array(["lost", "delivered"], object)[arrived.astype(np.intp)],
-                "cause": cause,
-            }
-        )
+    stepped = [inlet for inlet in inlets if isinstance(inlet, SteppedElement)]
+    if len(set(stepped)) == 1:
+        stepped[0].run_all(packets)
+    elif stepped:
+        for flow, element in enumerate(stepped):
+            element.run_all(packets[packets["flow"] == flow])
+    else:
+        due_s = 0.0
+        for packet in map(Packet._make, packets.tolist()):
+            if packet.sent_s > due_s:
+                due_s = packet.sent_s
+                yield env.timeout(max(0.0, due_s - env.now))
+            inlets[packet.flow](packet)
 
 
 class _Hop:
     """The outlet of a link that is followed by another."""
 
-    def __init__(self, env: simpy.Environment, ledger: _Ledger, inlets: list[Inlet]) -> None:
+    def __init__(self, env: simpy.Environment, ledger: Ledger, inlets: list[Inlet]) -> None:
         self._env, self._ledger, self._inlets = env, ledger, inlets
 
     def deliver(self, packet: Packet, after_s: float = 0.0) -> None:

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 import simpy
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from netsim.link import Outlet, Packet
+from netsim.ledger import Ledger
+from netsim.link import PACKET_ROW, Outlet, Packet
+
+_PATIENCE_S = 0.5
 
 
 def grown(array: NDArray[Any], size: int) -> NDArray[Any]:
@@ -29,8 +32,8 @@ class SteppedElement(ABC):
     one call. It takes a packet in only once its own clock has passed the packet's arrival, so
     the outcome does not depend on how time is cut into calls.
 
-    At the end of a chain nothing waits for the packets, and the outlet says how late it may
-    hear of them (``patience_s``). The kernel then catches up that often, in far fewer calls.
+    At the start of a chain every arrival is known, so one call does. At its end nothing waits
+    for the packets, so the kernel catches up only twice a second.
     """
 
     def __init__(
@@ -42,11 +45,12 @@ class SteppedElement(ABC):
         causes: tuple[str, ...],
     ) -> None:
         self._env, self._out, self._causes, self._counts = env, out, causes, counts
-        self._packets: list[Packet] = []
+        self._packets = np.zeros(256, PACKET_ROW)
+        self._arrivals: list[Packet] = []
         self._arrivals_s: list[float] = []
-        self._handed_on = 0
+        self._offered = self._handed_on = 0
         self._wake_s = math.inf
-        self._patience_s: float = getattr(out, "patience_s", 0.0)
+        self._patience_s = _PATIENCE_S if isinstance(out, Ledger) else 0.0
         self.records = np.zeros(256, packet_type)
         self.finished = np.zeros(256, np.int64)
 
@@ -54,9 +58,15 @@ class SteppedElement(ABC):
     def advance(self, until_s: float) -> float:
         """Run every step that starts by ``until_s``, and return when the next one starts."""
 
-    def put(self, packet: Packet) -> None:
+    def run_all(self, packets: NDArray[Any]) -> None:
+        """Carry all the packets that will ever come, each arriving when it is sent."""
+        self._offer(packets, packets["sent_s"])
+        self.advance(math.inf)
+        self._hand_on()
+
+    def __call__(self, packet: Packet) -> None:
         now_s = self._env.now
-        self._packets.append(packet)
+        self._arrivals.append(packet)
         self._arrivals_s.append(now_s)
         if self._wake_s > now_s + self._patience_s:
             self._wake_at(now_s + self._patience_s)
@@ -69,39 +79,38 @@ class SteppedElement(ABC):
     def _wake(self, event: simpy.Event) -> None:
         if event.value != self._wake_s:  # An arrival has called for an earlier look since.
             return
-        self._offer()
+        if self._arrivals:
+            self._offer(np.array(self._arrivals, PACKET_ROW), self._arrivals_s)
+            self._arrivals, self._arrivals_s = [], []
         next_s = self.advance(max(self._wake_s, self._env.peek()))
         self._hand_on()
         self._wake_s = math.inf
-        if self._handed_on < len(self._packets):
+        if self._handed_on < self._offered:
             self._wake_at(next_s + self._patience_s)
 
-    def _offer(self) -> None:
-        if not self._arrivals_s:
-            return
-        end = len(self._packets)
-        start = end - len(self._arrivals_s)
+    def _offer(self, packets: NDArray[Any], arrivals_s: ArrayLike) -> None:
+        start, end = self._offered, self._offered + len(packets)
         self.records, self.finished = grown(self.records, end), grown(self.finished, end)
-        new = self.records[start:end]
-        packets = self._packets[start:]
-        # A source may hand a packet over before it is sent.
-        new["in_s"] = np.maximum(self._arrivals_s, [packet.sent_s for packet in packets])
-        new["size"] = [packet.size_bytes for packet in packets]
-        new["flow"] = [packet.flow for packet in packets]
-        self._arrivals_s.clear()
-        self._counts["offered"] = end
+        self._packets = grown(self._packets, end)
+        self._packets[start:end], new = packets, self.records[start:end]
+        new["in_s"] = np.maximum(arrivals_s, packets["sent_s"])
+        new["size"], new["flow"] = packets["size_bytes"], packets["flow"]
+        self._counts["offered"] = self._offered = end
 
     def _hand_on(self) -> None:
         end = int(self._counts["finished"][0])
+        if end == self._handed_on:
+            return
         indexes, self._handed_on = self.finished[self._handed_on : end], end
-        now_s = self._env.now
-        for index, out_s, cause in zip(
-            indexes.tolist(),
-            self.records["out_s"][indexes].tolist(),
-            self.records["cause"][indexes].tolist(),
-            strict=True,
+        packets = self._packets.take(indexes)
+        ends_s, causes = self.records["out_s"][indexes], self.records["cause"][indexes]
+        if isinstance(self._out, Ledger):
+            self._out.settle(packets, ends_s, causes, self._causes)
+            return
+        for row, end_s, cause in zip(
+            packets.tolist(), ends_s.tolist(), causes.tolist(), strict=True
         ):
             if cause:
-                self._out.lose(self._packets[index], self._causes[cause])
+                self._out.lose(Packet(*row), self._causes[cause])
             else:
-                self._out.deliver(self._packets[index], out_s - now_s)
+                self._out.deliver(Packet(*row), end_s - self._env.now)

@@ -48,7 +48,6 @@ class Lte(Link):
     """
 
     name = "lte"
-    _lookahead_s = 0.5
 
     ues: int = 10
     scheduler: str | Callable[[SchedulerView], NDArray[np.float64]] = "pf"
@@ -125,4 +124,4 @@ class Lte(Link):
     def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
         from netsim.lte.element import LteElement  # Imports Numba, which takes a while.
 
-        return LteElement(self, env, rng, out).put
+        return LteElement(self, env, rng, out)

@@ -21,7 +21,6 @@ class Wifi(Link):
     """
 
     name = "wifi"
-    _lookahead_s = 0.5
 
     standard: str = "n"
     rate_mbps: float | None = None
@@ -90,4 +89,4 @@ class Wifi(Link):
     def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
         from netsim.wifi.element import WifiElement  # Imports Numba, which takes a while.
 
-        return WifiElement(self, env, rng, out).put
+        return WifiElement(self, env, rng, out)

@@ -33,6 +33,8 @@ def run(main: Callable[[], object]) -> NoReturn:
     """Call a command's main. Bad input exits 2 with its cause, and failed sequences exit 1."""
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     tune_process()
+    if not sys.stderr.isatty():  # A log keeps every redrawing of a progress bar.
+        os.environ.setdefault("TQDM_MININTERVAL", "10")
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(
             errors="replace", **{} if stream.isatty() else {"encoding": "utf-8"}

@@ -1,7 +1,13 @@
+import dataclasses
+import importlib
 import re
 from pathlib import Path
 
 import pytest
+
+import codec
+import experiments
+import netsim
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -17,3 +23,40 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     names = {"__name__": "__main__"}
     exec("\n".join(blocks(page, "python")), names)
     assert len(names) > 2
+
+
+def test_the_study_in_the_manual_loads(tmp_path):
+    (tmp_path / "s.toml").write_text(blocks(ROOT / "docs" / "studies.md", "toml")[0])
+    assert experiments.load_study(tmp_path / "s.toml").sequence_count == 2 * 2 * 2 * 2 * 2 * 10
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_named_files_exist(page):
+    text = page.read_text()
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ], anchor
+    for name in re.findall(r"`((?:netsim|codec|qoe|experiments|tests)/[\w/.]*)`", text):
+        assert (ROOT / name).exists(), name
+
+
+@pytest.mark.parametrize(
+    ("link", "page"),
+    [(netsim.Lte, "lte.md"), (netsim.Wifi, "links.md"), (codec.Encoder, "video.md")],
+)
+def test_every_setting_is_documented(link, page):
+    text = (ROOT / "docs" / page).read_text()
+    assert [field.name for field in dataclasses.fields(link) if f"`{field.name}`" not in text] == []
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_notebooks_use_only_public_names(path):
+    used = re.findall(r"\b(netsim|codec|qoe|experiments)\.(\w+)", path.read_text())
+    assert used and all(name in importlib.import_module(package).__all__ for package, name in used)

@@ -1,0 +1,58 @@
+"""Slow checks of what a new user meets. Run them with: make test-release"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from experiments.__main__ import COMMANDS
+
+pytestmark = pytest.mark.release
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_fresh_install_runs_the_main_job_with_no_system_ffmpeg(tmp_path, source):
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    python, package = tmp_path / "env" / "bin" / "python", f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+        package = next(tmp_path.glob("vidqoe-*.whl"))
+    run(python, "-m", "pip", "install", package)
+    bare = {"PATH": str(python.parent), "HOME": str(tmp_path)}
+    assert "70 sequences" in run(python, "-m", "experiments.lte_sweep", cwd=tmp_path, env=bare)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
+def test_a_notebook_runs_and_shows_something(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = {
+        kind
+        for cell in notebook.cells
+        for output in cell.get("outputs", ())
+        for kind in output.get("data", ())
+    }
+    assert {"image/png", "text/html"} <= shown
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_the_example_in_a_commands_help_works(name, tmp_path):
+    example = run(sys.executable, "-m", f"experiments.{name}", "--help").partition("\nExample:\n")[
+        2
+    ]
+    assert f"experiments.{name} " in example
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    run("bash", "-ec", example, cwd=tmp_path, env=os.environ | {"PATH": path})

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 import functools
 import itertools
-import os
 import statistics
 import subprocess
 import sys
@@ -30,6 +29,14 @@ from experiments.store.database import load_database
 
 Row = tuple[str, ...]
 _CELLS = 7
+# A program inherits the peak memory of the process that starts it, so a small one does that.
+_TIMER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, time.perf_counter() - start, used.ru_maxrss / 1024)
+"""
 
 
 @dataclass(frozen=True)
@@ -42,15 +49,11 @@ class Usage:
 
 def usage_of(*command: object) -> Usage:
     """Run a program to its end. Its children's time counts too."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, used = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise ValueError(f"{' '.join(map(str, command))} failed; run it to see why.")
-    return Usage(used.ru_utime + used.ru_stime, time.perf_counter() - start, used.ru_maxrss / 1024)
+    words = list(map(str, command))
+    done = subprocess.run([sys.executable, "-c", _TIMER, *words], capture_output=True, text=True)
+    if done.returncode:
+        raise ValueError(f"{' '.join(words)} failed; run it to see why.")
+    return Usage(*map(float, done.stdout.split()))
 
 
 def usage_of_command(name: str, *arguments: object) -> Usage:

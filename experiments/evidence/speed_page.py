@@ -30,6 +30,8 @@ to 10 UEs through ns-3's LTE and EPC modules, and one saturates ad hoc 802.11a s
 
 The sweep's peer is handed encoded streams and raw sources. It computes FFmpeg's PSNR and its
 8x8 SSIM, and no MS-SSIM, score or report. Our time includes all of those, and the encoding.
+That is why the sweep misses its target. In a profile, a third of it is x264 making nine streams,
+a quarter the picture metrics, and an eighth each the decoding and the report. The cells take 5 %.
 
 {others}"""
 

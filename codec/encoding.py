@@ -9,12 +9,13 @@ from pathlib import Path
 
 from codec import process
 from codec.picture import Picture, VideoFormat, parse_size
+from codec.probe import check_not_input
 from codec.stream import Stream
 from codec.trace import trace_stream
-from codec.video import Video, as_frame_rate
+from codec.video import Video, VideoLike, as_frame_rate, as_video
 
 _PRESETS = ("ultrafast", "superfast", "veryfast", "faster", "fast", "medium", "slow", "slower")
-_DEFAULT_CRF = 23.0
+DEFAULT_CRF = 23.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +63,8 @@ class Encoder:
             raise ValueError("Give bitrate_kbps or crf, not both.")
         if self.size is not None and any(side % 2 for side in parse_size(str(self.size))):
             raise ValueError(f"size={self.size} is odd; H.264 in 4:2:0 needs even sides.")
+        if self.b_pyramid not in (True, False):
+            raise ValueError(f"b_pyramid={self.b_pyramid!r} must be True or False.")
         if self.b_pyramid and self.b_frames < 2:
             raise ValueError(f"b_pyramid needs b_frames of 2 or more, not {self.b_frames}.")
         if self.preset not in _PRESETS:
@@ -78,9 +81,12 @@ class Encoder:
         )
 
 
-def encode(video: Video, path: str | os.PathLike[str], encoder: Encoder | None = None) -> Stream:
+def encode(
+    video: VideoLike, path: str | os.PathLike[str], encoder: Encoder | None = None
+) -> Stream:
     """Encode a video to the Annex B file ``path``, and return it with its traces."""
-    encoder = encoder or Encoder()
+    video, encoder = as_video(video), encoder or Encoder()
+    check_not_input(Path(path), video.path)
     source = encoder.source(video)
     return encode_pictures(source.pictures(), source.format, Path(path), encoder)
 
@@ -106,7 +112,7 @@ def encode_pictures(
         "slices": encoder.slices,
     }
     if encoder.bitrate_kbps is None:
-        settings["crf"] = _DEFAULT_CRF if encoder.crf is None else encoder.crf
+        settings["crf"] = DEFAULT_CRF if encoder.crf is None else encoder.crf
     else:
         rate = encoder.bitrate_kbps
         settings |= {"bitrate": rate, "vbv-maxrate": rate, "vbv-bufsize": rate // 2}

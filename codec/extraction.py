@@ -19,7 +19,7 @@ from codec.h264 import nal
 from codec.h264.headers import ParameterSets, parse_slice
 from codec.stream import Stream
 from codec.trace import trace_stream
-from codec.video import Video
+from codec.video import Video, VideoLike, as_video
 
 _Tag = TypeVar("_Tag")
 _MAX_GAP_S, _ROUNDING_S = 60.0, 0.0011
@@ -32,13 +32,15 @@ class _Sample(NamedTuple):
     hidden: bool
 
 
-def extract(video: Video, path: str | os.PathLike[str]) -> Stream:
+def extract(video: VideoLike, path: str | os.PathLike[str]) -> Stream:
     """Write a video's own H.264 to the Annex B file ``path``, and return it with its traces.
 
     The stream starts at its first usable picture, keeps its timing and its coded orientation,
     and hides the pictures that an edit list hides. One whose losses could not be repaired is
     refused.
     """
+    video = as_video(video)
+    probe.check_not_input(Path(path), video.path)
     try:
         if video._demuxer == "rawvideo":
             raise ValueError("it is raw video, not H.264")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import re
 from collections.abc import Iterator
 from fractions import Fraction
@@ -18,6 +19,15 @@ if TYPE_CHECKING:
 
 # FFmpeg also "plays" text, still images, and lists that name other files.
 _NOT_VIDEO = re.compile(r"tty|bin|xbin|adf|idf|image2|.*_pipe|concat|hls|dash|imf|sdp")
+
+
+def check_not_input(out: Path, *inputs: str | os.PathLike[str] | None) -> None:
+    """Refuse to write over a file that is being read."""
+    for each in filter(None, inputs):
+        if out.exists() and Path(each).exists() and out.samefile(each):
+            raise ValueError(
+                f"{out} is also an input, and would be overwritten. Name another file."
+            )
 
 
 def check_file(path: Path) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from codec import process
 from codec.picture import Picture, VideoFormat
 from codec.playout import Reception, lossless
+from codec.probe import check_not_input
 from codec.rebuilding import find_spans, rebuild, rebuild_span
 from codec.stream import Stream
 
@@ -27,6 +28,7 @@ def write_video(
     file = Path(path)
     if isinstance(reception, Stream):
         reception = lossless(reception)
+    check_not_input(file, reception.stream.path)
     if file.suffix == ".h264":
         with file.open("wb") as out:
             for span in find_spans(reception):

@@ -24,10 +24,14 @@ def main() -> None:
     )
     parser.add_argument("--save", type=Path, metavar="FILE", help="write it as .fis or .json")
     args = parser.parse_args()
+    if args.hold and not args.surface:
+        parser.error("--hold needs --surface")
 
     import qoe
-    from experiments.store.files import replacing
+    from experiments.store.files import check_output, replacing
 
+    if args.save:
+        check_output(args.save, ".fis", ".json")
     system = qoe.load_model(args.model)
     if not isinstance(system, qoe.FuzzySystem):
         raise ValueError(f"{args.model} is not a fuzzy system.")

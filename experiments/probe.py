@@ -24,6 +24,8 @@ def main() -> None:
     from netsim.units import parse_rate_bps
 
     rate_bps = None if args.rate is None else parse_rate_bps(args.rate)
+    if rate_bps and args.rate.lower().endswith("bps"):
+        shell.say("warning: bps means bytes a second, as to tc; write kbit or mbit for bits.")
     links = options.link_specs(args)
     figures = probe_link(links, rate_bps=rate_bps, seconds=args.seconds, seed=args.seed)
     shell.print_figures(figures, args.json)

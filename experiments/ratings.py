@@ -44,6 +44,10 @@ def main() -> None:
         return
     raw = read_ratings(args.table, missing=args.missing, drop_stalled=args.drop_stalled)
     opinions = analyse_ratings(raw, screen=args.screen, p910=args.p910)
+    observers = list(map(str, raw.matrix.columns))
+    shell.say(
+        f"{len(observers)} observers: {', '.join(observers[:30])}" + "..." * (len(observers) > 30)
+    )
     tables = {"stimuli": opinions.stimuli, "observers": opinions.observers}
     if args.screen:
         rejected = opinions.observers.query("rejected")["observer"]

@@ -37,12 +37,14 @@ def main() -> None:
     options.add_raw(parser)
     args = parser.parse_args()
 
+    from codec.probe import check_not_input
     from experiments.measuring.scoring import score_video
-    from experiments.store.files import check_not_input, write_text
+    from experiments.store.files import check_output, write_text
     from experiments.store.tables import to_csv
 
     if args.out:
         check_not_input(args.out, args.test, args.reference)
+        check_output(args.out, ".csv")
     scores = score_video(
         options.video(args, args.test),
         args.reference and options.video(args, args.reference),

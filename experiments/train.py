@@ -63,10 +63,12 @@ def main() -> None:
     import pandas as pd
 
     import qoe
+    from codec.probe import check_not_input
     from experiments.pipeline.training import train_on_table
-    from experiments.store.files import check_not_input
+    from experiments.store.files import check_output
 
     check_not_input(args.out, args.table, Path(args.table) / "results.csv")
+    check_output(args.out, ".json", *[".fis"] * (args.kind == "fuzzy"))
     estimator = (
         qoe.NetRegressor(random_state=args.seed, **for_net)
         if args.kind == "nn"

@@ -12,6 +12,7 @@ from experiments.cli import options, shell
 
 def main() -> None:
     parser = shell.parser_for("transmit", __doc__)
+    parser.usage = "%(prog)s VIDEO --link SPEC --out DIR [options]"  # --link takes what follows it.
     parser.add_argument("video", metavar="VIDEO")
     options.add_link(parser)
     parser.add_argument("--as-is", action="store_true", help="send the file's own H.264")

@@ -117,6 +117,13 @@ def check_range(link: object, **bounds: tuple[float, float]) -> None:
             )
 
 
+def check_switch(link: object, *keys: str) -> None:
+    """Refuse what is not true or false, such as the text ``"false"``, which counts as true."""
+    for key in keys:
+        if getattr(link, key) not in (True, False):
+            raise ValueError(f"{key}={getattr(link, key)!r} must be True or False.")
+
+
 def check_choice(link: object, **choices: Collection[object]) -> None:
     """Refuse a setting that is not one of its choices."""
     for key, allowed in choices.items():

@@ -26,6 +26,10 @@ def measure_qos(log: pd.DataFrame) -> dict[str, float]:
     >>> [round(qos[key], 6) for key in ("delay_ms", "jitter_ms", "plr_pct", "mlbs")]
     [20.0, 20.0, 50.0, 2.0]
     """
+    if not isinstance(log, pd.DataFrame):
+        raise TypeError(
+            f"Give one packet log, such as simulation.logs[0], not a {type(log).__name__}."
+        )
     sent_s, arrived_s = log["sent_s"].to_numpy(float), log["arrived_s"].to_numpy(float)
     order = _arrival_order(arrived_s)
     copies = log["copies"].to_numpy() if "copies" in log else np.zeros(0)

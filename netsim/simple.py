@@ -25,7 +25,7 @@ class Ideal(Link):
 class Drop(Link):
     """Loses the listed ``frames`` (decode order) and ``packets``, both counted from 0.
 
-    A list reads ``"0,40-74"``, and ``"100-"`` runs to the end.
+    A list reads ``"0,40-74"``, and ``"100-"`` runs to the end. Numbers will do too.
     """
 
     name = "drop"
@@ -34,6 +34,8 @@ class Drop(Link):
     packets: str = ""
 
     def __post_init__(self) -> None:
+        for key in ("frames", "packets"):
+            object.__setattr__(self, key, ",".join(map(str, np.ravel(getattr(self, key)))))
         if not _spans("frames", self.frames) + _spans("packets", self.packets):
             raise ValueError("drop needs a list, such as frames=0,40-74 or packets=3,5.")
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from netsim.ledger import Ledger, Tables
 from netsim.link import PACKET_ROW, Inlet, Link, Packet
+from netsim.spec import LinkLike, as_chain
 from netsim.stepped import SteppedElement
 
 
@@ -62,7 +63,7 @@ def constant_rate(rate_bps: float, seconds: float, size_bytes: int = 1250) -> pd
 
 
 def simulate(
-    links: Link | Sequence[Link],
+    links: LinkLike,
     traffic: pd.DataFrame | Sequence[pd.DataFrame],
     *,
     seed: int = 1,
@@ -76,9 +77,7 @@ def simulate(
     A link's random numbers depend on the seed and its kind, not on its settings, so two runs
     that differ in a setting see the same positions, fading and draws.
     """
-    chain = [links] if isinstance(links, Link) else list(links)
-    if not chain:
-        raise ValueError("A chain needs at least one link, such as Ideal().")
+    chain = as_chain(links)
     flows = count_receivers(chain)
     tables = [traffic] * flows if isinstance(traffic, pd.DataFrame) else list(traffic)
     if len(tables) != flows:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
 from netsim.link import Link, suggest
@@ -18,6 +19,19 @@ _LINKS: dict[str, type[Link]] = {link.name: link for link in (Ideal, Drop, Lte, 
 _TC_PREFIX = re.compile(r"(?<!\S)(sudo\s+)?(\S{0,20}/)?(tc\s+)?qdisc\s[^|]{0,200}?(?=\bnetem\b)")
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True}
 _SWITCHES |= {"false": False, "no": False, "off": False, "0": False}
+
+
+#: A link's spec, a link, or a chain of either.
+LinkLike = str | Link | Sequence[str | Link]
+
+
+def as_chain(link: LinkLike) -> tuple[Link, ...]:
+    chain: list[Link] = []
+    for part in [link] if isinstance(link, str | Link) else link:
+        chain += [part] if isinstance(part, Link) else parse_links(part)
+    if not chain:
+        raise ValueError("A chain needs at least one link, such as ideal.")
+    return tuple(chain)
 
 
 def parse_links(text: str, *, folder: Path | None = None) -> list[Link]:

@@ -43,7 +43,7 @@ class Trace(Link):
         check_range(self, queue_packets=(1, 10**7), start_s=(0.0, 1e7))
         if not self.file:
             raise ValueError("trace needs file=NAME, a Mahimahi trace.")
-        times_ms = _read(Path(folder or "") / self.file)
+        times_ms = _read(Path(folder or "") / Path(self.file).expanduser())
         object.__setattr__(self, "file", str(self.file))
         object.__setattr__(self, "_times_ms", times_ms)
         object.__setattr__(self, "_digest", hashlib.sha256(times_ms.tobytes()).hexdigest())

@@ -29,7 +29,7 @@ def load_model(model: str | os.PathLike[str]) -> Model:
     """
     if model in SHIPPED:
         return _shipped(str(model))
-    path = Path(model)
+    path = Path(model).expanduser()
     if not path.is_file():
         raise FileNotFoundError(
             f"{path}: there is no such model. Give a file, or one of {', '.join(SHIPPED)}."

@@ -11,9 +11,12 @@ _Z_95 = 1.959964
 def mean_opinion_scores(ratings: pd.DataFrame) -> pd.DataFrame:
     """Return ``n``, ``mos`` and ``ci95``, the half-width ``1.96 S / sqrt(n)`` of ITU-R BT.500.
 
+    ``ratings`` has a row for each stimulus, a column for each observer, and NaN for gaps.
+
     >>> mean_opinion_scores(pd.DataFrame([[2, 4, None]], dtype=float)).round(2).to_numpy().tolist()
     [[2.0, 3.0, 1.96]]
     """
+    _check_layout(ratings)
     return pd.DataFrame(
         {
             "n": ratings.count(axis=1),
@@ -38,6 +41,7 @@ def screen_bt500(ratings: pd.DataFrame) -> list[object]:
     is 2 population deviations where a stimulus's kurtosis is from 2 to 4, and else sqrt(20).
     A stimulus on which all agree makes nobody an outlier.
     """
+    _check_layout(ratings)
     offsets = ratings.sub(ratings.mean(axis=1), axis=0)
     variance = (offsets**2).mean(axis=1).where(lambda values: values > 1e-12)
     kurtosis = (offsets**4).mean(axis=1) / variance**2
@@ -57,6 +61,7 @@ def subject_model_p910(ratings: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFram
     observer's own deviation. Returns ``n``, ``mos`` and ``ci95`` for the stimuli, and ``bias``
     and ``inconsistency`` for the observers.
     """
+    _check_layout(ratings)
     if ratings.shape[1] < 3 or ratings.count().min() < 3:
         raise ValueError(
             "P.910's correction needs at least 3 observers with at least 3 votes each."
@@ -75,3 +80,13 @@ def subject_model_p910(ratings: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFram
         {"n": count, "mos": quality + bias.mean(), "ci95": _Z_95 * spread / np.sqrt(count)}
     )
     return stimuli, pd.DataFrame({"bias": bias - bias.mean(), "inconsistency": inconsistency})
+
+
+def _check_layout(ratings: pd.DataFrame) -> None:
+    names = {str(name).lower() for name in ratings.columns}
+    is_long = names & {"observer", "subject"} and names & {"score", "rating"}
+    if is_long or not all(map(pd.api.types.is_numeric_dtype, ratings.dtypes)):
+        raise ValueError(
+            "Give a row for each stimulus, with its name in the index, and a column of numbers for "
+            f"each observer. These columns are not that: {list(ratings.columns[:6])}."
+        )

@@ -10,8 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import qoe
-from codec.video import SAMPLE_CLIPS
-from experiments.pipeline.study import ClipLike, as_video
+from codec.video import SAMPLE_CLIPS, VideoLike, as_video
 from qoe.moavi.alarms import CHECKS, FIXED_THRESHOLDS, find_alarms, with_defaults
 from qoe.moavi.artefacts import ARTEFACTS
 from qoe.moavi.indicators import PictureIndicators
@@ -38,7 +37,7 @@ HELD_OUT = (
 Excerpt = NDArray[np.uint8]
 
 
-def excerpts(clips: Iterable[ClipLike], each: int) -> list[Excerpt]:
+def excerpts(clips: Iterable[VideoLike], each: int) -> list[Excerpt]:
     """Return evenly spaced pieces of each clip at CIF; a smaller clip keeps its size."""
     pieces = []
     for video in map(as_video, clips):

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 import qoe
-from codec.video import SAMPLE_CLIPS
+from codec.video import SAMPLE_CLIPS, VideoLike
 from experiments.evidence.finding import Finding
 from experiments.pages.pso_figure import write_pso_figure
 from experiments.pipeline.presets import CIF
 from experiments.pipeline.runner import run_study
-from experiments.pipeline.study import ClipLike, Condition, Study
+from experiments.pipeline.study import Condition, Study
 from qoe.net import tradeoffs
 
 INPUTS = ["delay_ms", "jitter_ms", "plr_pct", "mlbs"]
@@ -68,7 +68,7 @@ def random_conditions(seed: int, cells: int, others: int) -> list[Condition]:
 
 
 def simulate(
-    clips: Sequence[ClipLike], conditions: list[Condition], jobs: int | None
+    clips: Sequence[VideoLike], conditions: list[Condition], jobs: int | None
 ) -> pd.DataFrame:
     """Return the results of these conditions, with the clips dealt out among them."""
     tables = []
@@ -123,7 +123,7 @@ def findings(data: Path | None, figure: Path, jobs: int | None) -> Iterator[Find
     model, table = qoe.load_model("nn"), pd.read_csv(TRAINING_TABLE)
     conditions = random_conditions(seed=2, cells=15, others=150)
     line = np.polynomial.Polynomial.fit(table["plr_pct"], table["mos_proxy"], 1)
-    cases: dict[str, Sequence[ClipLike]] = {"conditions": SAMPLE_CLIPS}
+    cases: dict[str, Sequence[VideoLike]] = {"conditions": SAMPLE_CLIPS}
     if data:
         cases["clips and conditions"] = [data / name for name in _UNSEEN_CLIPS]
     for name, clips in cases.items():

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from codec.capture.files import is_capture
 from codec.rebuilding import CONCEALMENTS
+from codec.video import VideoLike, as_video
 from experiments.measuring.captures import observe_capture
 from experiments.measuring.evalvid import observe_dumps
 from experiments.measuring.observation import Analysis, score_observation, store_observation
-from experiments.pipeline.study import ClipLike, as_video
 from experiments.store.files import sha256
 
 _File = str | os.PathLike[str]
@@ -23,8 +23,8 @@ def analyse_capture(
     *,
     sender: _File | None = None,
     trace: _File | None = None,
-    video: ClipLike | None = None,
-    reference: ClipLike | None = None,
+    video: VideoLike | None = None,
+    reference: VideoLike | None = None,
     sdp: _File | None = None,
     flow: int | None = None,
     clock_offset_s: float | str | None = None,
@@ -94,6 +94,9 @@ def analyse_capture(
             files |= {name: each.path for name, each in videos.items() if each}
             hashes = {name: sha256(file) for name, file in files.items() if file}
             store_observation(
-                observation, analysis, {**hashes, "clock_offset_s": clock_offset_s}, Path(out)
+                observation,
+                analysis,
+                {**hashes, "clock_offset_s": clock_offset_s},
+                Path(out).expanduser(),
             )
     return analysis

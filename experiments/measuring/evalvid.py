@@ -20,13 +20,14 @@ from experiments.measuring.observation import (
     store_observation,
     with_one_clock,
 )
-from experiments.pipeline.study import Condition, LinkLike, Study, chain_spec
+from experiments.pipeline.study import Condition, Study, chain_spec
 from experiments.pipeline.task import staggered
 from experiments.store.database import Sequence
 from experiments.store.exchange import dump_files
 from experiments.store.files import sha256
 from experiments.store.text import decode_text, read_text
 from netsim.simulation import count_receivers
+from netsim.spec import LinkLike
 
 
 def is_trace(path: str | os.PathLike[str]) -> bool:

@@ -13,8 +13,7 @@ import pandas as pd
 import codec
 import qoe
 from codec import audio
-from codec.video import SAMPLE_CLIPS
-from experiments.pipeline.study import ClipLike
+from codec.video import SAMPLE_CLIPS, VideoLike
 from experiments.store.tables import read_table
 from qoe.moavi.alarms import ALARM_COLUMNS, CHECKS, Thresholds, find_alarms, with_defaults
 from qoe.moavi.indicators import PictureIndicators
@@ -47,7 +46,7 @@ class Monitoring:
         }
 
 
-def open_source(source: ClipLike, **raw: Any) -> codec.Video | Path:
+def open_source(source: VideoLike, **raw: Any) -> codec.Video | Path:
     """Return the checked video, or the path of a file that holds only sound."""
     if isinstance(source, codec.Video):
         return source
@@ -56,7 +55,7 @@ def open_source(source: ClipLike, **raw: Any) -> codec.Video | Path:
 
 
 def monitor_video(
-    source: ClipLike, *, thresholds: Thresholds | None = None, expect_audio: bool = False
+    source: VideoLike, *, thresholds: Thresholds | None = None, expect_audio: bool = False
 ) -> Monitoring:
     """Measure every indicator. ``thresholds`` maps an alarm to its yellow and red levels.
 

@@ -15,14 +15,15 @@ import pandas as pd
 
 import codec
 from codec.extraction import coded_checksums
+from codec.probe import check_not_input
 from codec.writing import write_pictures
-from experiments.store.files import check_not_input, replacing
+from experiments.store.files import check_output, replacing
 from qoe.metrics import alignment, stamps
 
 
 @dataclass(frozen=True)
 class Pairing:
-    """``table`` has each scored reference ``frame``, and its ``test_frame`` or -1 if it is missing."""
+    """``table`` has each reference frame's ``display``, and its ``test_frame`` or -1 if missing."""
 
     reference: codec.Video
     test: codec.Video
@@ -32,7 +33,7 @@ class Pairing:
     def pictures(self) -> Generator[tuple[codec.Picture, codec.Picture], None, None]:
         tests, shown = enumerate(self.test.pictures()), codec.Picture.grey(self.reference.format)
         originals = itertools.islice(
-            self.reference.pictures(), int(self.table["frame"].iat[0]), None
+            self.reference.pictures(), int(self.table["display"].iat[0]), None
         )
         for wanted, original in zip(self.table["test_frame"], originals, strict=False):
             if wanted >= 0:
@@ -80,7 +81,9 @@ def pair_videos(
     partner = np.full(n, -1)
     partner[found.shows[order]] = order
     first, last = (int(found.shows[0]), int(found.shows[-1])) if overlap else (0, n - 1)
-    table = pd.DataFrame({"frame": range(first, last + 1), "test_frame": partner[first : last + 1]})
+    table = pd.DataFrame(
+        {"display": range(first, last + 1), "test_frame": partner[first : last + 1]}
+    )
     missing, repeated = int((table["test_frame"] < 0).sum()), m - len(set(found.shows))
     summary = {
         "paired_by": method,
@@ -119,8 +122,7 @@ def _identified(
 def stamp_video(video: codec.Video, out: Path) -> None:
     """Write a copy whose frames carry their numbers, from 1, in both top corners."""
     check_not_input(out, video.path)
-    if out.suffix not in (".y4m", ".yuv", ".mp4"):
-        raise ValueError(f"{out} must end in .y4m, .yuv or .mp4.")
+    check_output(out, ".y4m", ".yuv", ".mp4")
     if video.expected_frames >= stamps.MAX_FRAMES:
         raise ValueError(
             f"{video.path} has more frames than a stamp can count ({stamps.MAX_FRAMES})."

@@ -12,10 +12,10 @@ import pandas as pd
 
 import codec
 import qoe
+from codec.video import VideoLike, as_video
 from experiments.measuring.metrics import measure_pictures
 from experiments.measuring.pairing import pair_videos
 from experiments.pipeline.scores import rounded
-from experiments.pipeline.study import ClipLike, as_video
 from qoe.metrics.meter import NO_REFERENCE, resolve_metrics
 
 _WITH_A_REFERENCE = ("psnr", "ssim", "ms_ssim", "image_diff", "siti")
@@ -30,10 +30,10 @@ class VideoScores:
 
 
 def score_video(
-    test: ClipLike,
-    reference: ClipLike | None = None,
+    test: VideoLike,
+    reference: VideoLike | None = None,
     *,
-    metrics: Sequence[str] = (),
+    metrics: str | Sequence[str] = (),
     align: bool = True,
     overlap: bool = False,
     full_range: bool | None = None,
@@ -51,6 +51,7 @@ def score_video(
     The metric ``flame`` needs ``crf``, on VP9's scale. It takes SI and TI as 1000 times their
     means over ``si_divisor`` and 255, a conversion to MSU's scale that is only approximate.
     """
+    metrics = [metrics] if isinstance(metrics, str) else metrics
     flame = crf is not None or "flame" in metrics
     if flame and (crf is None or not si_divisor > 0):
         raise ValueError("FLAME-VQA needs --crf (VP9's, 0 to 63), and an --si-divisor above 0.")
@@ -82,7 +83,7 @@ def score_video(
         }
         pooled |= _flame(inputs | {"ti": 1e3 * pooled["ti_mean"] / 255 if len(frames) > 1 else 0.0})
     frames = pd.DataFrame(
-        {"frame": range(len(frames))} if reference is None else pairing.table
+        {"display": range(len(frames))} if reference is None else pairing.table
     ).join(frames)
     return VideoScores(rounded({"frames": len(frames), **about, **pooled}), frames)
 

@@ -18,7 +18,9 @@ from typing import Any
 import codec
 import netsim
 import qoe
-from experiments.pipeline.study import ClipLike, Study, as_video, chain_spec
+from codec.encoding import DEFAULT_CRF
+from codec.video import VideoLike, as_video
+from experiments.pipeline.study import Study, chain_spec
 from experiments.store.files import sha256
 from netsim.simulation import count_receivers
 from qoe.metrics.meter import POOLED_COLUMNS, resolve_metrics
@@ -81,6 +83,15 @@ class Medium:
         """The name of the stream's files."""
         return f"{self.slug}-{digest(self.name, self.source_key, _changed(self.encoder))}"
 
+    @functools.cached_property
+    def settings(self) -> dict[str, Any]:
+        """The encoder's settings, with what was used in place of those that were left open."""
+        format, settings = self.source.format, vars(self.encoder) if self.encoder else {}
+        used = {"size": f"{format.width}x{format.height}", "fps": round(float(format.fps), 6)}
+        if self.encoder and self.encoder.crf is None and self.encoder.bitrate_kbps is None:
+            used["crf"] = DEFAULT_CRF
+        return settings | used
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -106,7 +117,6 @@ class Run:
     def settings(self, flow: int) -> dict[str, Any]:
         """Return the columns that say what a sequence is."""
         medium = self.media[flow]
-        encoder = dataclasses.asdict(medium.encoder) if medium.encoder else {}
         return {
             "id": self.sequence_id(flow),
             **{"set_" * (key in _RESERVED) + key: value for key, value in self.labels.items()},
@@ -114,7 +124,7 @@ class Run:
             "link": chain_spec(self.chain),
             "seed": self.seed,
             "ue": flow,
-            **encoder,
+            **medium.settings,
             **self.sending,
             "playout_ms": self.playout_ms,
             "conceal": self.conceal,
@@ -241,18 +251,20 @@ def warn_about_conditions(models: Mapping[str, qoe.Model], used: Mapping[str, An
                 )
 
 
-def _open(clip: ClipLike) -> tuple[codec.Video, str]:
+def _open(clip: VideoLike) -> tuple[codec.Video, str]:
     video = as_video(clip)
     return dataclasses.replace(video, path=video.path.absolute()), sha256(video.path)
 
 
 def _changed(encoder: codec.Encoder | None) -> dict[str, Any] | None:
-    """Return the settings that are not defaults, so that a new setting changes no id."""
+    """Return the settings that are not defaults, so that a new setting changes no id.
+
+    Size and frame rate are left to the source's key, which is the same however they are spelt.
+    """
     if encoder is None:
         return None
-    return {
-        key: value for key, value in vars(encoder).items() if value != getattr(codec.Encoder, key)
-    }
+    usual = vars(codec.Encoder(size=encoder.size, fps=encoder.fps, crf=DEFAULT_CRF))
+    return {key: value for key, value in vars(encoder).items() if value not in (None, usual[key])}
 
 
 def _settings(link: netsim.Link) -> dict[str, Any]:

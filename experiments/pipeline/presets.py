@@ -9,10 +9,11 @@ from typing import Any
 
 import codec
 import netsim
-from codec.video import SAMPLE_CLIPS
+from codec.video import SAMPLE_CLIPS, VideoLike
 from experiments.pipeline.runner import run_study
-from experiments.pipeline.study import ClipLike, Condition, LinkLike, Study
+from experiments.pipeline.study import Condition, Study
 from experiments.store import database
+from netsim.spec import LinkLike
 
 CIF = codec.Encoder(size="cif", fps=30, seconds=10)
 
@@ -32,7 +33,7 @@ _CELLS: dict[str, tuple[int, dict[str, Any]]] = {
 
 
 def lte_study(
-    clips: Sequence[ClipLike] = SAMPLE_CLIPS,
+    clips: Sequence[VideoLike] = SAMPLE_CLIPS,
     *,
     seed: int = 1,
     encoder: codec.Encoder = CIF,
@@ -58,7 +59,7 @@ def lte_study(
 
 
 def send_video(
-    video: ClipLike,
+    video: VideoLike,
     link: LinkLike,
     out: str | os.PathLike[str],
     *,
@@ -78,4 +79,6 @@ def send_video(
     condition = Condition(link, None if as_is else encoder or codec.Encoder())
     settings = {"ue": 0, "title": "Transmission", **settings}
     study = Study(clips=[video], conditions=[condition], seeds=[seed], **settings)
+    if study.sequence_count > 1:
+        raise ValueError("send_video takes one value for each setting; use a Study for lists.")
     return run_study(study, out, jobs=1, report=report)[0]

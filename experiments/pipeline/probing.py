@@ -9,8 +9,9 @@ import pandas as pd
 
 import netsim
 from experiments.pipeline.scores import rounded
-from experiments.pipeline.study import LinkLike, as_chain, chain_spec
+from experiments.pipeline.study import chain_spec
 from netsim.simulation import count_receivers
+from netsim.spec import LinkLike, as_chain
 
 _UNLIMITED_BPS, _MAX_PACKETS = 100e6, 10_000_000
 

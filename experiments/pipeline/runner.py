@@ -14,6 +14,7 @@ from tqdm import tqdm
 from experiments.pipeline.cluster import ClusterWorkers
 from experiments.pipeline.plan import Plan, Run, Scoring, digest
 from experiments.pipeline.study import Study
+from experiments.pipeline.study_file import load_study
 from experiments.pipeline.task import Outcome, Prepare, Transmit
 from experiments.pipeline.workers import LocalWorkers, available_cores
 from experiments.pipeline.workspace import Workspace
@@ -37,7 +38,7 @@ class FailedSequences(RuntimeError):
 
 
 def run_study(
-    study: Study,
+    study: Study | str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
     jobs: int | None = None,
@@ -46,7 +47,7 @@ def run_study(
     report: bool = True,
     progress: bool = False,
 ) -> Database:
-    """Run the study on ``jobs`` cores (all, by default), and return its database.
+    """Run a study, or its TOML file, on ``jobs`` cores (all, by default), and return its database.
 
     Sequences that ``out`` already holds are kept, so an interrupted or extended study runs only
     what is missing. ``only`` limits the work to the sequences with these ids. With the address
@@ -54,13 +55,14 @@ def run_study(
     """
     if jobs is not None and not 1 <= jobs <= 1024:
         raise ValueError(f"jobs={jobs} is out of range; give 1 to 1024.")
+    study = study if isinstance(study, Study) else load_study(study)
     plan = Plan(study)
     scoring = plan.scoring
     ids = {(run, flow): run.sequence_id(flow) for run in plan.runs for flow in run.flows}
     if unknown := set(only) - set(ids.values()):
         raise ValueError(f"The study has no sequence {min(unknown)}.")
     writer = DatabaseWriter(
-        Path(out),
+        Path(out).expanduser(),
         plan.configuration(),
         digest(scoring.key, study.ue),
         [run.key for run in plan.runs],

@@ -10,29 +10,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import netsim
-from codec import Encoder, Video, open_video
+from codec import Encoder
 from codec.rebuilding import CONCEALMENTS
+from codec.video import VideoLike
+from netsim.link import check_switch
 from netsim.simulation import count_receivers
+from netsim.spec import LinkLike, as_chain
 from qoe import Model
 
 MAX_SEQUENCES = 1_000_000
-
-#: A link's spec, a link, or a chain of either.
-LinkLike = str | netsim.Link | Sequence[str | netsim.Link]
-ClipLike = str | os.PathLike[str] | Video
-
-
-def as_video(clip: ClipLike) -> Video:
-    return clip if isinstance(clip, Video) else open_video(clip)
-
-
-def as_chain(link: LinkLike) -> tuple[netsim.Link, ...]:
-    chain: list[netsim.Link] = []
-    for part in [link] if isinstance(link, str | netsim.Link) else link:
-        chain += [part] if isinstance(part, netsim.Link) else netsim.parse_links(part)
-    if not chain:
-        raise ValueError("A chain needs at least one link, such as ideal.")
-    return tuple(chain)
 
 
 def chain_spec(chain: Sequence[netsim.Link]) -> str:
@@ -52,6 +38,8 @@ class Condition:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "link", as_chain(self.link))
+        if not isinstance(self.encoder, Encoder | None):
+            raise TypeError(f"encoder must be a codec.Encoder or None, not {self.encoder!r}.")
 
     @property
     def chain(self) -> tuple[netsim.Link, ...]:
@@ -68,7 +56,7 @@ class Study:
     ``metrics`` adds those of the ``score`` command.
     """
 
-    clips: Sequence[ClipLike]
+    clips: Sequence[VideoLike]
     conditions: Sequence[Condition]
     seeds: Sequence[int] = (1,)
     playout_ms: Sequence[float] = (400.0,)
@@ -91,6 +79,11 @@ class Study:
                 object.__setattr__(self, key, [values])
             elif not len(values):
                 raise ValueError(f"{key} is empty; give at least one.")
+        conditions = [c if isinstance(c, Condition) else Condition(c) for c in self.conditions]
+        object.__setattr__(self, "conditions", conditions)
+        if isinstance(self.metrics, str):
+            object.__setattr__(self, "metrics", [self.metrics])
+        check_switch(self, "mix_clips", "pictures")
         if self.sequence_count > MAX_SEQUENCES:
             raise ValueError(
                 f"The study has {self.sequence_count:,} sequences, over the limit of "

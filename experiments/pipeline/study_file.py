@@ -48,7 +48,7 @@ _KIND_NAMES = {str: "text in quotes", bool: "true or false", int: "a whole numbe
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Return the study in a TOML file. The files that it names are relative to its folder."""
-    file = Path(path)
+    file = Path(path).expanduser()
     text = read_text(file)
     try:
         return _study(tomllib.loads(re.sub(r"(?m)^\xa0+|\xa0(?==)|(?<==)\xa0", " ", text)), file)

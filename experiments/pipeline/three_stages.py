@@ -10,9 +10,9 @@ import pandas as pd
 
 import codec
 import qoe
+from codec.video import VideoLike, as_video
 from experiments.pages.stage_report import write_stage_report
 from experiments.pipeline.presets import send_video
-from experiments.pipeline.study import ClipLike, as_video
 from experiments.store import database
 from experiments.store.files import write_text
 from experiments.store.tables import to_csv
@@ -30,7 +30,7 @@ STAGES = (
 
 
 def run_three_stages(
-    video: ClipLike,
+    video: VideoLike,
     out: str | os.PathLike[str],
     *,
     encoder: codec.Encoder = ENCODER,

@@ -43,6 +43,10 @@ _NOT_RATINGS |= {
     "crf",
     "fps",
     "bitrate",
+    "loss",
+    "plr",
+    "delay",
+    "jitter",
 }
 _WORDS = {plain(word): str(5 - i) for scale in SCALES.values() for i, word in enumerate(scale)}
 
@@ -103,6 +107,7 @@ def read_ratings(
         )
         missing = -1
     matrix = _matrix(votes.assign(score=scores.mask(scores == missing)), path)
+    _check_one_scale(matrix, path)
     return RawRatings(matrix, _references(table, names if score or not observer else None))
 
 
@@ -143,6 +148,19 @@ def _matrix(votes: pd.DataFrame, path: Path) -> pd.DataFrame:
     )
 
 
+def _check_one_scale(matrix: pd.DataFrame, path: Path) -> None:
+    """Refuse a value far beyond the scale that most observers use: a slip, or no rating at all."""
+    tops = matrix.abs().max()
+    usual = tops.quantile(0.5, interpolation="lower")
+    if tops.max() > max(3 * usual, 11 if usual <= 11 else 100):
+        observer = tops.idxmax()
+        raise ValueError(
+            f"{path}: {observer} gives {matrix[observer].abs().idxmax()} {tops.max():g}, while most "
+            f"observers stay within {usual:g}. Correct it, name it with --missing if it marks a "
+            "gap, or remove the columns that are not ratings."
+        )
+
+
 def _first(table: TextTable, names: tuple[str, ...]) -> str | None:
     return next(
         filter(None, (table.find(name + end) for name in names for end in ("", "_id"))), None
@@ -162,7 +180,7 @@ def _rating_columns(table: TextTable, label: str) -> list[str]:
 
     def holds_ratings(column: str) -> bool:
         filled = [value for value in table.text(column) if not numbers.is_gap(value)]
-        ratings = [v for v in filled if re.fullmatch(r"[-+.,0-9e]+", v) or plain(v) in _WORDS]
+        ratings = [v for v in filled if re.fullmatch(r"[-+.,0-9eE]+", v) or plain(v) in _WORDS]
         return len(ratings) >= len(filled) / 2
 
     others = [name for name in table.cells.columns if name != label]

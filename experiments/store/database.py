@@ -16,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 import codec
+from codec.probe import check_not_input
 from codec.rebuilding import find_spans, rebuild_span
 from codec.writing import VIDEO_KINDS
 from experiments.store.files import replacing
@@ -23,6 +24,7 @@ from experiments.store.tables import read_table
 
 FORMAT_VERSION = 1
 _TEXT_COLUMNS = ("id", "clip", "link", "stream", "loss_causes")
+_SWITCHES = ({"True"}, {"False"}, {"True", "False"})
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -110,7 +112,9 @@ class Sequence:
 
     def write_video(self, path: str | os.PathLike[str]) -> None:
         """Write the received video as ``.y4m``, ``.yuv``, ``.mp4`` or ``.h264``."""
-        with replacing(Path(path)) as partial:
+        file = Path(path).expanduser()
+        check_not_input(file, self.stream.path)
+        with replacing(file) as partial:
             codec.write_video(self._reception, partial, conceal=self.row["conceal"])
 
     def _repr_html_(self) -> str:
@@ -184,7 +188,7 @@ class Database:
 
 def load_database(folder: str | os.PathLike[str]) -> Database:
     """Open the folder that a sweep or a transmission wrote."""
-    path = Path(folder)
+    path = Path(folder).expanduser()
     manifest = read_manifest(path)
     if not (path / "results.csv").exists():
         raise ValueError(f"{path} is unfinished. Run the command that made it again to finish it.")
@@ -194,6 +198,9 @@ def load_database(folder: str | os.PathLike[str]) -> Database:
         )
     table = read_table(path / "results.csv", ["id", "clip", "link"])
     results = table.typed()
+    for column in results.select_dtypes(exclude="number"):
+        if set(results[column].unique()) - {""} in _SWITCHES:
+            results[column] = results[column].map({"True": True, "False": False})
     for column in _TEXT_COLUMNS:
         results[column] = table.text(column).infer_objects().to_numpy()
     return Database(path, manifest, results)

@@ -8,6 +8,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+_DATABASE_FILES = ("manifest.json", "results.csv", "summary.csv")
+
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
@@ -39,10 +41,9 @@ def sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def check_not_input(out: Path, *inputs: str | os.PathLike[str] | None) -> None:
-    """Refuse to write over a file that the command reads."""
-    for each in filter(None, inputs):
-        if out.exists() and Path(each).exists() and out.samefile(each):
-            raise ValueError(
-                f"{out} is also an input, and would be overwritten. Name another file."
-            )
+def check_output(out: Path, *suffixes: str) -> None:
+    """Refuse a name of another kind, or of a database's own file: either is probably a slip."""
+    if out.suffix.lower() not in suffixes:
+        raise ValueError(f"{out} must end in {' or '.join(suffixes)}.")
+    if out.name in _DATABASE_FILES and out.with_name("manifest.json").exists():
+        raise ValueError(f"{out} belongs to a database, and would be overwritten. Name another.")

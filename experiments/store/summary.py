@@ -32,10 +32,11 @@ def summarise(database: Database) -> pd.DataFrame:
     from scipy.special import stdtrit
 
     results = database.results
-    mixed = database.manifest["configuration"].get("mix_clips")
-    settings = results.loc[:, :"stream"].drop(
-        columns=["id", "seed", "ue", "stream", *["clip"] * bool(mixed)]
-    )
+    configuration, pooled = database.manifest["configuration"], ["id", "seed", "ue", "stream"]
+    if configuration.get("mix_clips"):  # A cell's clips are pooled, whatever their own formats.
+        encoders = [condition["encoder"] or {} for condition in configuration["conditions"]]
+        pooled += ["clip", *(k for k in ("size", "fps") if not any(e.get(k) for e in encoders))]
+    settings = results.loc[:, :"stream"].drop(columns=pooled, errors="ignore")
     keys: list[str] = []
     groups = 1
     for name in settings.columns:  # A setting that follows from those before it adds nothing.

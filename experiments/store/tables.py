@@ -71,7 +71,7 @@ def plain(name: str) -> str:
 
 def read_table(path: str | os.PathLike[str], expect: Collection[str] = ()) -> TextTable:
     """Read a table, or a database's results. ``expect`` helps to tell the header from a title."""
-    file = Path(path)
+    file = Path(path).expanduser()
     if (file / "results.csv").is_file():
         file /= "results.csv"
     data, wanted = read_bytes(file), {plain(name) for name in expect}

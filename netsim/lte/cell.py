@@ -9,7 +9,7 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
-from netsim.link import Inlet, Link, Outlet, check_choice, check_range
+from netsim.link import Inlet, Link, Outlet, check_choice, check_range, check_switch
 from netsim.lte.fading import PROFILES
 
 # Channel bandwidth in MHz -> resource blocks: 3GPP TS 36.101, Table 5.6-1.
@@ -110,6 +110,7 @@ class Lte(Link):
             bandwidth_mhz=RESOURCE_BLOCKS,
             tti_ms=(0.5, 1.0),
         )
+        check_switch(self, "mobility", "outer_loop")
         if not callable(self.scheduler):
             check_choice(self, scheduler=SCHEDULERS)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from netsim.link import Inlet, Link, Outlet, check_choice, check_range
+from netsim.link import Inlet, Link, Outlet, check_choice, check_range, check_switch
 from netsim.wifi.phy import ACCESS, RATES_MBPS
 
 
@@ -77,6 +77,7 @@ class Wifi(Link):
             raise ValueError(f"mcs and ampdu_bytes need standard=n, not {self.standard}.")
         if self.mcs is not None and self.rate_mbps is not None:
             raise ValueError("Give mcs or rate_mbps, not both.")
+        check_switch(self, "long_slot")
         if self.long_slot and self.standard != "g":
             raise ValueError("long_slot needs standard=g.")
 

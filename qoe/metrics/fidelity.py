@@ -22,7 +22,7 @@ Luma = NDArray[np.uint8]
 
 def as_luma(picture: ArrayLike) -> Luma:
     """Return a checked, contiguous, read-only view: one type, so each kernel compiles once."""
-    plane = np.asarray(picture)
+    plane = np.asarray(getattr(picture, "luma", picture))
     if plane.ndim != 2 or not plane.size or plane.shape[1] > _MAX_WIDTH:
         raise ValueError(f"A picture must be one plane of luma, not an array of {plane.shape}.")
     if plane.dtype != np.uint8 and not np.array_equal(plane, plane.clip(0, 255).round()):
@@ -65,10 +65,11 @@ def psnr(reference: ArrayLike, test: ArrayLike) -> float:
 def psnr_to_mos(psnr_db: ArrayLike) -> NDArray[np.float64]:
     """Return 5 from 37 dB, 4 from 31, 3 from 25, 2 from 20, and else 1 (Zheng et al. 2015).
 
-    >>> psnr_to_mos([19.9, 20, 31, 100]).tolist()
-    [1.0, 2.0, 4.0, 5.0]
+    >>> psnr_to_mos([19.9, 20, 31, 100, np.nan]).tolist()
+    [1.0, 2.0, 4.0, 5.0, nan]
     """
-    return np.asarray(1.0 + np.digitize(np.asarray(psnr_db, float), [20, 25, 31, 37]))
+    values = np.asarray(psnr_db, float)
+    return np.where(np.isnan(values), np.nan, 1.0 + np.digitize(values, [20, 25, 31, 37]))
 
 
 def ssim(reference: ArrayLike, test: ArrayLike) -> float:

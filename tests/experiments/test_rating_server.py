@@ -105,10 +105,10 @@ def test_the_walk_from_sweep_to_a_retrained_model(folder, tmp_path):
         and np.ptp(results["mos"]) > 2
     )
     models = pd.DataFrame(figures["models"]).set_index("model")
-    assert (
-        list(models.columns) == ["rmse", "pcc", "srocc", "outlier_ratio"]
-        and models["rmse"].idxmin() == "mos_proxy"
-    )
+    assert list(models.columns) == ["rmse", "pcc", "srocc", "outlier_ratio"]
+    for name, rmse in models["rmse"].items():
+        errors = results[name] - results["mos"]
+        assert rmse == pytest.approx(np.sqrt(np.mean(errors**2)), abs=1e-3)
     assert "mos_nn" in (folder / "ratings.html").read_text()
 
     assert command("train", "nn", folder, "--out", tmp_path / "m.json", "--json").json["rows"] == 14

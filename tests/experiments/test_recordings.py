@@ -33,7 +33,7 @@ def test_content_pairs_frames_that_are_missing_repeated_or_offset(tmp_path, orde
     scores = experiments.score_video(test, "carphone_pristine", metrics=["psnr"])
     paired = scores.frames.query("test_frame >= 0")
     assert (
-        [order[j] for j in paired["test_frame"]] == paired["frame"].tolist() == sorted(set(order))
+        [order[j] for j in paired["test_frame"]] == paired["display"].tolist() == sorted(set(order))
     )
     assert scores.pooled["paired_by"] == "content" and scores.pooled["frames"] == 120
     assert scores.pooled["frames_missing"] == 120 - len(set(order))
@@ -97,7 +97,7 @@ def test_stamps_survive_compression_scaling_and_the_loss_of_a_corner(tmp_path):
     paired = scores.frames.query("test_frame >= 0")
     assert scores.pooled["paired_by"] == "stamps"
     assert (
-        [order[j] for j in paired["test_frame"]] == paired["frame"].tolist() == sorted(set(order))
+        [order[j] for j in paired["test_frame"]] == paired["display"].tolist() == sorted(set(order))
     )
 
 
@@ -145,4 +145,6 @@ def test_luma_is_scored_as_it_is_with_both_sides_in_one_range(clip, tmp_path):
 def test_a_repaired_stream_pairs_by_position(stream, tmp_path):
     codec.write_video(receive(stream, "drop frames=0"), tmp_path / "r.y4m")
     frames = experiments.score_video(tmp_path / "r.y4m", stream.path).frames
-    assert (frames["frame"] == frames["test_frame"]).all() and (frames["psnr_db"][12:] == 100).all()
+    assert (frames["display"] == frames["test_frame"]).all() and (
+        frames["psnr_db"][12:] == 100
+    ).all()

@@ -11,14 +11,14 @@ from experiments.store.files import write_text
 
 _OPENING = """# How we know it is right
 
-`python -m experiments.validate --data DIR` writes this page, in about ten minutes on two cores.
+`python -m experiments.validate --data DIR` writes this page, in about six minutes on two cores.
 [Credits](credits.md) lists the outside data that `DIR` holds. No viewer has rated a video that
 vidqoe made: where the reference comes from people, they rated other clips in other studies.
 """
 _PEOPLE = """\
 The end-to-end aim is missed: we are more lenient than the viewers at every loss rate.
 Given the measured damage, the proxy follows them closely, so the gap lies in the damage itself.
-Our clips, encoder and concealment are not theirs, and they lose less at the same loss rate.
+Our clips, encoder and concealment are not theirs, and ours suffer less at the same loss rate.
 """
 _NET = """The shipped net learns from `mos_proxy`, so these are model-labelled scores. The ratings of
 Zheng et al. are not public, and nothing here reproduces their figures.

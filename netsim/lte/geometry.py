@@ -106,6 +106,8 @@ class Placement:
             points = points[
                 (np.abs(points) >= cell.min_distance_m) & (np.abs(points) <= farthest_m)
             ]
+            # A site's sectors share its shadowing, so most points are ruled out without it.
+            points = points[_fixed_loss_db(cell, self.sites[:1], points)[:, 0].argmin(axis=1) == 0]
             loss_db = self._loss_db(_fixed_loss_db(cell, self.sites, points), points)
             found.extend(points[loss_db.argmin(axis=1) == 0])
             if len(found) >= cell.ues:

@@ -92,8 +92,19 @@ def _ratio(work: str, peer: str, ours_s: float, peer_s: float | None, target: fl
     )
 
 
-def network_rows(ns3_lte_s: float | None, ns3_wifi: Path | None) -> Iterator[Row]:
-    ours_s = statistics.mean(lte_s(seed=seed) for seed in range(1, _CELLS + 1))
+@functools.cache
+def _lte_times_s(ns3_lte: Path | None) -> tuple[float, float | None]:
+    """Return our mean time and the peer's. They take turns, as a shared machine's speed drifts."""
+    ours, peers_s = [], []
+    for seed in range(1, _CELLS + 1):
+        ours.append(lte_s(seed=seed))
+        if ns3_lte:
+            peers_s.append(usage_of(ns3_lte, "--dur=10").cpu_s)
+    return statistics.mean(ours), statistics.mean(peers_s) if peers_s else None
+
+
+def network_rows(ns3_lte: Path | None, ns3_wifi: Path | None) -> Iterator[Row]:
+    ours_s, ns3_lte_s = _lte_times_s(ns3_lte)
     yield _ratio(
         f"LTE, 10 UEs at 1 Mb/s for 10 s (mean of {_CELLS} seeds)", "ns-3", ours_s, ns3_lte_s, 50
     )
@@ -134,7 +145,7 @@ def kernel_rows() -> Iterator[Row]:
     )
 
 
-def sweep_rows(scratch: Path, ns3_lte_s: float | None) -> Iterator[Row]:
+def sweep_rows(scratch: Path, ns3_lte: Path | None) -> Iterator[Row]:
     """The peer is handed the encoded streams and raw sources, and makes no report."""
     out = scratch / "sweep"
     ours_s = usage_of_command("lte_sweep", "--jobs", 1, "--out", out).cpu_s
@@ -156,6 +167,7 @@ def sweep_rows(scratch: Path, ns3_lte_s: float | None) -> Iterator[Row]:
             "null",
             "-",
         ).cpu_s
+    _, ns3_lte_s = _lte_times_s(ns3_lte)
     peer_s = ns3_lte_s and _CELLS * ns3_lte_s + passes_s
     yield _ratio(
         "The default `lte_sweep`, from start to report",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import platform
 import re
-import statistics
 import tempfile
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -21,6 +20,7 @@ minutes. Each line is measured beside its peer in that one run, as CPU time with
 cached. The first use on a machine also spends about half a minute compiling.
 
 Measured on {machine}, with Python {python}.
+On a shared machine, expect a ratio to move by a fifth from run to run.
 
 {ratios}
 ns-3 (3.37) simulates more of the stack than we do: the uplink, signalling, IP and every MAC
@@ -48,20 +48,16 @@ def write_speed_page(
             raise FileNotFoundError(
                 f"{program} does not exist. Give the path of the built program."
             )
-    lte_s = None
-    if ns3_lte and {"networks", "sweep"} & set(parts):
-        lte_s = statistics.median(
-            speed.usage_of(ns3_lte.absolute(), "--dur=10").cpu_s for _ in range(3)
-        )
+    ns3_lte, ns3_wifi = (program and program.absolute() for program in (ns3_lte, ns3_wifi))
     ratios: list[speed.Row] = []
     others: list[speed.Row] = []
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         measurements = {
-            "networks": (ratios, speed.network_rows(lte_s, ns3_wifi and ns3_wifi.absolute())),
+            "networks": (ratios, speed.network_rows(ns3_lte, ns3_wifi)),
             "kernels": (ratios, speed.kernel_rows()),
             "frames": (others, speed.frame_rows(scratch)),
-            "sweep": (ratios, speed.sweep_rows(scratch, lte_s)),
+            "sweep": (ratios, speed.sweep_rows(scratch, ns3_lte)),
             "growth": (others, growth.time_rows(scratch)),
             "memory": (others, growth.memory_rows(scratch)),
         }

@@ -20,7 +20,8 @@ minutes. Each line is measured beside its peer in that one run, as CPU time with
 cached. The first use on a machine also spends about half a minute compiling.
 
 Measured on {machine}, with Python {python}.
-On a shared machine, expect a ratio to move by a fifth from run to run.
+On a shared machine a ratio can move by half from run to run. That is enough to put the sweep, and
+two workers against one, on either side of their targets, so count on neither.
 
 {ratios}
 ns-3 (3.37) simulates more of the stack than we do: the uplink, signalling, IP and every MAC
@@ -30,8 +31,9 @@ to 10 UEs through ns-3's LTE and EPC modules, and one saturates ad hoc 802.11a s
 
 The sweep's peer is handed encoded streams and raw sources. It computes FFmpeg's PSNR and its
 8x8 SSIM, and no MS-SSIM, score or report. Our time includes all of those, and the encoding.
-That is why the sweep misses its target. In a profile, a third of it is x264 making nine streams,
-a quarter the picture metrics, and an eighth each the decoding and the report. The cells take 5 %.
+In a profile, a third of it is x264 making nine streams, a quarter the picture metrics, and an eighth
+each the decoding and the report. The cells take 5 %. Start-up and the report do not share out
+among workers.
 
 {others}"""
 

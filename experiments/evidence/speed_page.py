@@ -15,13 +15,13 @@ from experiments.store.files import write_text
 
 _PAGE = """# Speed and scale
 
-`python -m experiments.bench --ns3-lte PROGRAM --ns3-wifi PROGRAM` writes this page in about 15
+`python -m experiments.bench --ns3-lte PROGRAM --ns3-wifi PROGRAM` writes this page in about ten
 minutes. Each line is measured beside its peer in that one run, as CPU time with compiled code
 cached. The first use on a machine also spends about half a minute compiling.
 
 Measured on {machine}, with Python {python}.
-On a shared machine a ratio can move by half from run to run. That is enough to put the sweep, and
-two workers against one, on either side of their targets, so count on neither.
+On a shared machine a ratio can move by half from run to run. That is enough to put the LTE cell,
+the sweep, and two workers against one on either side of their targets.
 
 {ratios}
 ns-3 (3.37) simulates more of the stack than we do: the uplink, signalling, IP and every MAC

@@ -2,22 +2,36 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import os
-from collections.abc import Callable, Iterable
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 from pathlib import Path
 
 from codec import process
 from codec.checking import check_encoding
+from codec.h264 import nal, svc
+from codec.layers import check_show_layer, with_layers
 from codec.picture import Picture, VideoFormat
 from codec.probe import check_not_input
-from codec.settings import DEFAULT_CRF, Encoder
+from codec.rebuilding import rebuild
+from codec.scaling import Scaler
+from codec.settings import DEFAULT_CRF, Encoder, parse_layers
 from codec.stream import Stream
 from codec.trace import trace_stream
 from codec.video import VideoLike, as_video
 
+_FIRST_MACROBLOCK = 0x80  # A slice that begins a picture begins with this bit.
+
 
 def encode(
-    video: VideoLike, path: str | os.PathLike[str], encoder: Encoder | None = None
+    video: VideoLike,
+    path: str | os.PathLike[str],
+    encoder: Encoder | None = None,
+    *,
+    show_layer: str = "best",
 ) -> Stream:
     """Encode a video to an H.264 file, and return it with its traces.
 
@@ -29,6 +43,9 @@ def encode(
         path: The Annex B file to write, such as `"clip.h264"`. One that exists is replaced.
         encoder: The settings. `None` is `Encoder()`. One that can have no effect on this video
             gives a warning.
+        show_layer: What `rebuild` shows if the encoder has `svc_layers`. `"best"` is, in each
+            frame, the highest layer that arrived with its references, and `"base"` is the base
+            layer alone. Both are scaled to the top layer's size.
 
     Returns:
         The stream, ready for `packetise`.
@@ -44,10 +61,11 @@ def encode(
         (176, 144, 30)
     """
     video, encoder = as_video(video), encoder or Encoder()
+    check_show_layer(show_layer)
     check_not_input(Path(path), video.path)
     check_encoding(video, encoder)
     source = encoder.source(video)
-    return encode_pictures(source.pictures(), source.format, Path(path), encoder)
+    return encode_pictures(source.pictures(), source.format, Path(path), encoder, None, show_layer)
 
 
 def encode_pictures(
@@ -56,8 +74,84 @@ def encode_pictures(
     path: Path,
     encoder: Encoder,
     on_decoded: Callable[[Picture], object] | None = None,
+    show_layer: str = "best",
 ) -> Stream:
-    """Encode pictures as they are: the encoder's ``size``, ``fps`` and ``seconds`` are not used."""
+    """Encode pictures as they are: the encoder's ``size``, ``fps`` and ``seconds`` are not used.
+
+    ``on_decoded`` is given each picture of the loss-free decode.
+    """
+    if not encoder.svc_layers:
+        process.feed(pictures, format, path, **_x264_options(encoder, _rate_control(encoder)))
+        return trace_stream(path, format, on_decoded)
+    _encode_layers(pictures, format, path, encoder)
+    stream = with_layers(trace_stream(path, format), show_layer)
+    if on_decoded:
+        for picture in rebuild(stream):
+            on_decoded(picture)
+    return stream
+
+
+def _encode_layers(
+    pictures: Iterable[Picture], format: VideoFormat, path: Path, encoder: Encoder
+) -> None:
+    """Run one x264 for each layer, and join their streams frame by frame."""
+    layers = parse_layers(str(encoder.svc_layers))
+    with tempfile.TemporaryDirectory() as folder:
+        parts = [Path(folder) / f"{number}.h264" for number in range(len(layers))]
+        with contextlib.ExitStack() as stack:
+            outputs = []
+            for number, ((width, height), qp) in enumerate(layers):
+                aspect = format.pixel_aspect * Fraction(
+                    format.width * height, format.height * width
+                )
+                own = dataclasses.replace(format, width=width, height=height, pixel_aspect=aspect)
+                # With ipratio, key frames have the same QP as the others.
+                options = _x264_options(encoder, {"qp": qp, "ipratio": 1, "sps-id": number})
+                options["x264-params"] += ":8x8dct=1"  # So that every preset gives High profile.
+                write = stack.enter_context(process.feeding(own, parts[number], **options))
+                outputs.append((Scaler(format, own), write))
+            for picture in pictures:
+                for scale, write in outputs:
+                    write(scale(picture))
+        with path.open("wb") as file:
+            for frame in zip(*map(_frames_of, parts), strict=True):
+                file.write(nal.join(_access_unit(frame)))
+
+
+def _frames_of(path: Path) -> Iterator[list[bytes]]:
+    """Yield the NAL units of each frame of a stream that x264 made."""
+    frame: list[bytes] = []
+    with path.open("rb") as file:
+        for _, unit in nal.read(file):
+            continues = nal.nal_type(unit) in nal.SLICES and not unit[1] & _FIRST_MACROBLOCK
+            if frame and nal.nal_type(frame[-1]) in nal.SLICES and not continues:
+                yield frame
+                frame = []
+            frame.append(unit)
+    yield frame
+
+
+def _access_unit(layers: Iterable[list[bytes]]) -> list[bytes]:
+    """The base gets no prefix units: they are optional, and each would cost a packet to lose."""
+    sets, slices = [], []
+    for number, units in enumerate(layers):
+        for unit in units:
+            if nal.nal_type(unit) in nal.SLICES:
+                slices.append(svc.layer_slice(unit, number) if number else unit)
+            else:
+                sets.append(
+                    svc.layer_sps(unit) if number and nal.nal_type(unit) == nal.SPS else unit
+                )
+    return sets + slices
+
+
+def _rate_control(encoder: Encoder) -> dict[str, object]:
+    if (rate := encoder.bitrate_kbps) is None:
+        return {"crf": DEFAULT_CRF if encoder.crf is None else encoder.crf}
+    return {"bitrate": rate, "vbv-maxrate": rate, "vbv-bufsize": rate // 2}
+
+
+def _x264_options(encoder: Encoder, rate_control: dict[str, object]) -> dict[str, str]:
     settings: dict[str, object] = {
         # Without these two, x264's output depends on the machine.
         "threads": 1,
@@ -69,12 +163,8 @@ def encode_pictures(
         # "strict" keeps P frames from referring to B frames, so layers can be shed.
         "b-pyramid": "strict" if encoder.b_pyramid else "none",
         "slices": encoder.slices,
+        **rate_control,
     }
-    if encoder.bitrate_kbps is None:
-        settings["crf"] = DEFAULT_CRF if encoder.crf is None else encoder.crf
-    else:
-        rate = encoder.bitrate_kbps
-        settings |= {"bitrate": rate, "vbv-maxrate": rate, "vbv-bufsize": rate // 2}
     if encoder.references is not None:
         settings["ref"] = encoder.references
     options = {"bsf:v": "filter_units=remove_types=6"}  # x264's version string, 700 bytes of SEI.
@@ -83,7 +173,4 @@ def encode_pictures(
         settings |= {"keyint": "infinite", "min-keyint": 2**29, "open-gop": 1}
         options["force_key_frames"] = f"expr:not(mod(n,{encoder.gop}))"
     options["x264-params"] = ":".join(f"{key}={value}" for key, value in settings.items())
-    process.feed(
-        pictures, format, path, f="h264", vcodec="libx264", preset=encoder.preset, **options
-    )
-    return trace_stream(path, format, on_decoded)
+    return {"f": "h264", "vcodec": "libx264", "preset": encoder.preset, **options}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import itertools
 import os
 import warnings
 import zlib
@@ -18,13 +19,15 @@ from numpy.typing import NDArray
 from codec import limits, probe
 from codec.checking import check_as_is
 from codec.h264 import nal
-from codec.h264.headers import ParameterSets, parse_slice
+from codec.h264.headers import ParameterSets, parse_slice, parse_sps
+from codec.layers import check_show_layer, count_layers, with_layers
 from codec.stream import Stream
 from codec.trace import trace_stream
 from codec.video import Video, VideoLike, as_video
 
 _Tag = TypeVar("_Tag")
 _MAX_GAP_S, _ROUNDING_S = 60.0, 0.0011
+_UNITS_TO_LOOK_AT = 2000
 
 
 class _Sample(NamedTuple):
@@ -34,7 +37,7 @@ class _Sample(NamedTuple):
     hidden: bool
 
 
-def extract(video: VideoLike, path: str | os.PathLike[str]) -> Stream:
+def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str = "base") -> Stream:
     """Copy a video's own H.264 to a file without encoding it again, and return it with its traces.
 
     The stream starts at its first usable picture, keeps its timing and its coded orientation,
@@ -45,6 +48,9 @@ def extract(video: VideoLike, path: str | os.PathLike[str]) -> Stream:
         video: A `Video`, a file's path, or the name of a sample clip. The file holds H.264, bare
             or in a container such as MP4, MOV, MKV or TS.
         path: The Annex B file to write. One that exists is replaced.
+        show_layer: What `rebuild` shows of an SVC stream. `"base"` is the base layer at its own
+            size. `"best"` is, in each frame, the highest layer that arrived with its references,
+            at the top layer's size. That needs layers which are coded independently.
 
     Returns:
         The stream, ready for `packetise`.
@@ -53,7 +59,8 @@ def extract(video: VideoLike, path: str | os.PathLike[str]) -> Stream:
         ValueError: If the video is not H.264, or its losses could not be repaired: it has
             interlace, slice groups, data partitioning, a picture size that changes, or pictures
             that are already missing. Use `encode` for such a video, and for one that
-            `Video.converted` has changed.
+            `Video.converted` has changed. With `"best"`, also if the layers use inter-layer
+            prediction, MGS or B frames, or differ in their frame rates or key frames.
 
     Examples:
         >>> import codec
@@ -62,6 +69,7 @@ def extract(video: VideoLike, path: str | os.PathLike[str]) -> Stream:
         (176, 144, 120)
     """
     video = as_video(video)
+    check_show_layer(show_layer)
     probe.check_not_input(Path(path), video.path)
     check_as_is(video)
     try:
@@ -76,6 +84,14 @@ def extract(video: VideoLike, path: str | os.PathLike[str]) -> Stream:
             f"{video.path} cannot be sent as it is, because {str(error).rstrip('.')}. "
             "Leave out --as-is, and it will be encoded again."
         ) from None
+    if show_layer == "best" and count_layers(stream) > 1:
+        try:
+            stream = with_layers(stream, show_layer)
+        except ValueError as error:
+            raise ValueError(
+                f"Only the base layer of {video.path} can be shown, because {error}. "
+                "Use --show-layer base."
+            ) from None
     slices = (
         stream.nals[stream.nals["nal_type"].isin(nal.SLICES)].groupby("frame")["offset"].first()
     )
@@ -90,6 +106,27 @@ def extract(video: VideoLike, path: str | os.PathLike[str]) -> Stream:
         mean_fps = Fraction((len(sent_s) - 1) / sent_s[-1]).limit_denominator(10**6)
         limits.check_sendable(video.path, len(sent_s), mean_fps)
     return dataclasses.replace(stream, frames=stream.frames.assign(display=display, sent_s=sent_s))
+
+
+def has_upper_layers(video: Video) -> bool:
+    """Return whether a file begins as an SVC stream with spatial or quality layers does."""
+    if video._demuxer == "rawvideo":
+        return False
+    with contextlib.suppress(ValueError):  # Sending it says what is wrong.
+        for _, unit in itertools.islice(_units(video.path), _UNITS_TO_LOOK_AT):
+            if nal.nal_type(unit) == nal.SVC_SLICE and nal.svc_layers(unit):
+                return True
+    return False
+
+
+def top_layer_size(video: Video) -> tuple[int, int]:
+    """Return the largest size that the start of an SVC stream announces."""
+    sizes = [(video._stored.width, video._stored.height)]
+    with contextlib.suppress(ValueError):
+        for _, unit in itertools.islice(_units(video.path), _UNITS_TO_LOOK_AT):
+            if nal.nal_type(unit) == nal.SUBSET_SPS:
+                sizes.append(parse_sps(unit).size)
+    return max(sizes)
 
 
 def _sending_times_s(

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from codec.h264 import nal
+from codec.prediction import damaged_frames
 from codec.stream import Stream
 
 #: A column of ``Stream.frames`` for MPEG-TS: how long before its decoding time a frame is sent.
@@ -43,6 +45,15 @@ class Reception:
     log: pd.DataFrame = dataclasses.field(repr=False)
     fates: NDArray[np.str_] = dataclasses.field(repr=False)
     usable_nals: NDArray[np.bool_] = dataclasses.field(repr=False)
+    _layering: Layering | None = dataclasses.field(default=None, repr=False)
+
+
+class Layering(NamedTuple):
+    """The reception of each SVC layer that may be shown, from the base up."""
+
+    layers: list[Reception]
+    #: For each frame in decode order, the highest layer that came with its references, or -1.
+    best: NDArray[np.intp]
 
 
 def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) -> Reception:
@@ -51,7 +62,8 @@ def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) ->
     The receiver's clock runs `playout_ms` behind the sender's and never stalls: a frame is due at
     the decoder that long after its first packet was sent. A frame is `lost` if one of its packets
     never arrives, else `late` if one arrives after it is due, and else `ok`. One with no packet
-    in the log is `shed`. Only the base layer of an SVC stream counts towards a frame's fate.
+    in the log is `shed`. A frame of an SVC stream has the fate of its base layer, but is also `ok`
+    if a higher layer that may be shown came in time with all its references.
 
     Args:
         stream: The stream that was sent.
@@ -95,7 +107,34 @@ def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) ->
     fates = frame_fates(frames[number][base], lost[base], late[base], len(stream.frames))
     missing = stream.nals["size_bytes"].to_numpy() == 0  # What a receiver's capture never saw.
     fates[frames[missing]], usable[missing] = "lost", False
-    return Reception(stream, with_late(log, packet[late]), fates, usable)
+    reception = Reception(stream, with_late(log, packet[late]), fates, usable)
+    if not stream._layers:
+        return reception
+    layer_of = stream._layer_numbers[number]
+    upper = [layer_of == layer for layer in range(1, len(stream._layers))]
+    upper_fates = [
+        frame_fates(frames[number][own], lost[own], late[own], len(fates)) for own in upper
+    ]
+    return _with_layers(reception, [fates, *upper_fates])
+
+
+def _with_layers(reception: Reception, fates_by_layer: list[NDArray[np.str_]]) -> Reception:
+    stream = reception.stream
+    # Frames may refer past an I frame that is no IDR, so only an IDR is sure to end the damage.
+    pattern = stream.frames[["display", "idr", "reference", "temporal_layer"]]
+    pattern = pattern.assign(type=np.where(pattern["idr"], "I", "P"))
+    layers, best = [], np.full(len(pattern), -1)
+    for number, (layer, fates) in enumerate(zip(stream._layers, fates_by_layer, strict=True)):
+        layers.append(Reception(layer, pd.DataFrame(), fates, reception.usable_nals[layer.rows]))
+        is_missing = fates != "ok"
+        best[~damaged_frames(pattern, np.where(is_missing, "lost", "ok"))] = number
+    fates = np.where(best >= 0, "ok", reception.fates)
+    return dataclasses.replace(reception, fates=fates, _layering=Layering(layers, best))
+
+
+def best_layers(reception: Reception) -> NDArray[np.intp] | None:
+    """Return ``Layering.best``, or None for a plain stream."""
+    return reception._layering.best if reception._layering else None
 
 
 def judge_packets(
@@ -138,7 +177,21 @@ def with_late(log: pd.DataFrame, late_rows: NDArray[np.intp]) -> pd.DataFrame:
     return log.assign(fate=np.array(["delivered", "late", "lost"], object)[codes])
 
 
-def lossless(stream: Stream) -> Reception:
-    """Return the reception in which everything arrives."""
-    fates = np.full(len(stream.frames), "ok")
-    return Reception(stream, pd.DataFrame(), fates, np.ones(len(stream.nals), bool))
+def lossless(stream: Stream, top_layer: int | None = None) -> Reception:
+    """Return the reception in which everything arrives, or every SVC layer up to one."""
+    whole, shed = (np.full(len(stream.frames), fate) for fate in ("ok", "shed"))
+    reception = Reception(stream, pd.DataFrame(), whole, np.ones(len(stream.nals), bool))
+    if not (count := len(stream._layers)):
+        return reception
+    sent = count if top_layer is None else top_layer + 1
+    return _with_layers(reception, [whole] * sent + [shed] * (count - sent))
+
+
+def with_layers_intact(reception: Reception) -> Reception | None:
+    """Return the reception that shows the same SVC layers with no damage, or None for no layers."""
+    if reception._layering is None:
+        return None
+    intact = lossless(reception.stream)
+    assert intact._layering
+    layering = intact._layering._replace(best=reception._layering.best.clip(0))
+    return dataclasses.replace(intact, _layering=layering)

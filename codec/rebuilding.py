@@ -12,8 +12,9 @@ from codec.decoder import Decoder, Planes, checksum, cropped
 from codec.h264 import nal, repair
 from codec.h264.headers import SliceHeader, Sps, parse_slice
 from codec.picture import Picture
-from codec.playout import Reception, lossless
+from codec.playout import Layering, Reception, lossless
 from codec.refresh import refreshed_slots
+from codec.scaling import Scaler
 from codec.stream import Stream
 
 CONCEALMENTS = ("copy", "freeze", "decoder")
@@ -45,6 +46,10 @@ def rebuild(reception: Reception | Stream, *, conceal: str = "copy") -> Iterator
     - `decoder`: Slices that are whole go to FFmpeg's own concealment, so the result depends on
       its version. Frames with no slice left are treated as in `copy`.
 
+    Of an SVC stream that was opened with `show_layer="best"`, each frame shows the highest layer
+    that arrived with all its references, scaled to the top layer's size. Where there is none, the
+    base layer is concealed in one of these ways.
+
     Args:
         reception: What `play_out` returned, or a bare `Stream`, which has no losses.
         conceal: `"copy"`, `"freeze"` or `"decoder"`.
@@ -71,6 +76,8 @@ def rebuild(reception: Reception | Stream, *, conceal: str = "copy") -> Iterator
 
 
 def find_spans(reception: Reception) -> list[Span]:
+    if layering := reception._layering:
+        return [_with_choices(span, layering) for span in find_spans(layering.layers[0])]
     stream, whole = reception.stream, reception.fates == "ok"
     display = stream.frames["display"].to_numpy()
     shown_before = np.append(0, np.cumsum(display >= 0))
@@ -86,6 +93,14 @@ def find_spans(reception: Reception) -> list[Span]:
             Span(range(start, stop), range(shown_before[start], shown_before[stop]), damage)
         )
     return spans
+
+
+def _with_choices(of_the_base: Span, layering: Layering) -> Span:
+    best = layering.best[of_the_base.frames.start : of_the_base.frames.stop]
+    if (best == len(layering.layers) - 1).all():
+        return of_the_base._replace(damage=b"")
+    concealed = of_the_base.damage if (best < 0).any() else b""
+    return of_the_base._replace(damage=best.astype(np.int8).tobytes() + concealed)
 
 
 class Shown(NamedTuple):
@@ -120,6 +135,9 @@ def watch_span(
     if conceal not in CONCEALMENTS:
         raise ValueError(f"conceal={conceal} is not known; choose from {', '.join(CONCEALMENTS)}.")
     stream = reception.stream
+    if reception._layering:
+        yield from _watch_layers(stream, reception._layering, span, conceal)
+        return
     display, crc32 = stream.frames["display"].to_numpy(), stream.frames["crc32"].to_numpy()
     showable = _showable(reception, span.frames, conceal)
     decoded = _SpanDecoder(reception, span.frames, conceal, on_access_unit)
@@ -141,6 +159,25 @@ def watch_span(
         yield Shown(on_screen, is_new)
     for _ in pictures:  # Frames that the file hides still belong in the repaired stream.
         pass
+
+
+def _watch_layers(stream: Stream, layering: Layering, span: Span, conceal: str) -> Iterator[Shown]:
+    """Decode side by side the layers that this span shows, and take each picture from its own."""
+    display = stream.frames["display"].to_numpy()
+    frames = [frame for frame in span.frames if display[frame] >= 0]
+    choices = layering.best[sorted(frames, key=display.__getitem__)].clip(0).tolist()
+    screens, scalers = {}, {}
+    for number in set(choices):
+        layer = layering.layers[number]
+        # A layer is chosen only where it is sound, so the upper ones never show a concealment.
+        screens[number] = watch_span(layer, span, "copy" if number else conceal)
+        scalers[number] = Scaler(layer.stream.format, stream.format)
+    on_screen = Picture.grey(stream.format)
+    for choice in choices:
+        picture, is_new = {number: next(screen) for number, screen in screens.items()}[choice]
+        if is_new:
+            on_screen = scalers[choice](picture)
+        yield Shown(on_screen, is_new)
 
 
 def _showable(reception: Reception, frames: range, conceal: str) -> set[int]:

@@ -39,6 +39,7 @@ def packetise(
     Returns:
         A row for each packet, with the columns `frame` (in decode order), `nal` (its row in
             `stream.nals`), `size_bytes` (with 40 bytes of IP, UDP and RTP headers) and `sent_s`.
+            If the stream has spatial or quality layers, `layer` counts them from 0 at the base.
 
     Examples:
         >>> import codec
@@ -71,7 +72,7 @@ def packetise(
     payload[counts.cumsum() - 1] = np.where(whole, size, size + 1 - (counts - 1) * step)
     numbers = numbers.repeat(counts)
     frame = nals["frame"].to_numpy()[numbers]
-    return pd.DataFrame(
+    packets = pd.DataFrame(
         {
             "frame": frame,
             "nal": numbers,
@@ -79,6 +80,8 @@ def packetise(
             "sent_s": stream.frames["sent_s"].to_numpy()[frame],
         }
     )
+    layers = stream._layer_numbers
+    return packets.assign(layer=layers[numbers]) if layers.any() else packets
 
 
 def rtp_packets(

@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from codec.h264 import nal, vui
-from codec.h264.headers import ParameterSets
+from codec.h264 import nal, svc, vui
+from codec.h264.headers import ParameterSets, parse_slice
 from codec.picture import VideoFormat, tags_of, with_tags
 
 #: A column of a captured stream's frames: how many that are shown just before it were not captured.
@@ -34,7 +34,8 @@ class Stream:
     Attributes:
         path: The Annex B file.
         format: The size, rate, layout and colours of its pictures. The file itself need not
-            state the colours; `write_video` adds them to what it writes.
+            state the colours; `write_video` adds them to what it writes. Where SVC layers are
+            decoded, the size is the top layer's.
         frames: A row for each picture in decode order, with the columns `frame`, `display` (its
             place on the screen; -1 if the file hides it), `type` (`I`, `P` or `B`), `idr`,
             `reference` (whether others may predict from it), `temporal_layer`, `size_bytes`,
@@ -60,6 +61,9 @@ class Stream:
     format: VideoFormat
     frames: pd.DataFrame = dataclasses.field(repr=False)
     nals: pd.DataFrame = dataclasses.field(repr=False)
+    # How many SVC layers the viewer may be shown, each at the size of `format`. With 0, the
+    # stream is taken for plain H.264.
+    _layers_shown: int = dataclasses.field(default=0, repr=False)
 
     @functools.cached_property
     def shown_frames(self) -> int:
@@ -75,6 +79,8 @@ class Stream:
         self.nals.to_csv(self.path.with_suffix(".nals.csv"), index=False, lineterminator="\n")
         fields = dataclasses.asdict(self.format)
         stated = {name: value for name, value in fields.items() if value is not None}
+        if self._layers_shown:
+            stated["layers_shown"] = self._layers_shown
         text = json.dumps(stated, default=str, indent=1)
         self.path.with_suffix(".json").write_text(text + "\n")
 
@@ -95,11 +101,12 @@ class Stream:
         file = Path(path)
         format = json.loads(file.with_suffix(".json").read_text())
         format |= {key: Fraction(format[key]) for key in ("fps", "pixel_aspect")}
+        layers_shown = format.pop("layers_shown", 0)
         frames = pd.read_csv(file.with_suffix(".frames.csv"))
         nals = pd.read_csv(file.with_suffix(".nals.csv"))
         if file.stat().st_size < (nals["offset"] + nals["size_bytes"]).max():
             raise ValueError(f"{file} is shorter than its trace says: it is truncated.")
-        return cls(file, VideoFormat(**format), frames, nals)._with_coded_tags()
+        return cls(file, VideoFormat(**format), frames, nals, layers_shown)._with_coded_tags()
 
     def _with_coded_tags(self) -> Stream:
         """Add the colour tags of the first SPS, which the first release did not save."""
@@ -108,6 +115,17 @@ class Stream:
         for _, unit in self._read(first_sps.tolist()):
             tags = tags.filled_from(vui.read_signal(unit).tags)
         return dataclasses.replace(self, format=with_tags(self.format, tags))
+
+    @functools.cached_property
+    def _layer_numbers(self) -> NDArray[np.intp]:
+        """Each NAL unit's place among the spatial and quality layers, from 0 at the base."""
+        ids = 16 * self.nals["spatial_layer"].to_numpy() + self.nals["quality_layer"].to_numpy()
+        return np.unique(ids, return_inverse=True)[1]
+
+    @functools.cached_property
+    def _layers(self) -> list[Layer]:
+        """The layers that may be shown, from the base up."""
+        return [Layer.of(self, number) for number in range(self._layers_shown)]
 
     def _units(self, frame: int) -> list[tuple[int, bytes]]:
         """Return the number and the bytes of each NAL unit of a frame."""
@@ -155,6 +173,42 @@ class Stream:
                 file.seek(offset)
                 units.append((number, file.read(size_bytes)))
         return units
+
+
+@dataclass(frozen=True, eq=False)
+class Layer(Stream):
+    """One SVC layer of a stream, read from the same file as if it were plain H.264."""
+
+    #: The row of the whole stream's ``nals`` for each of this layer's.
+    rows: NDArray[np.intp] = dataclasses.field(repr=False, kw_only=True)
+
+    @classmethod
+    def of(cls, stream: Stream, number: int) -> Layer:
+        """Every layer has the base's pattern of frames, so it shares the table of frames."""
+        kinds = stream.nals["nal_type"].to_numpy()
+        if number:
+            is_own = (kinds == nal.SVC_SLICE) & (stream._layer_numbers == number)
+            rows = np.flatnonzero(is_own | np.isin(kinds, [nal.SUBSET_SPS, nal.PPS]))
+        else:
+            rows = np.flatnonzero(~np.isin(kinds, [nal.SVC_SLICE, nal.SUBSET_SPS]))
+        nals = stream.nals.iloc[rows].reset_index(drop=True)
+        nals["nal_type"] = nals["nal_type"].replace(
+            {nal.SVC_SLICE: nal.SLICE, nal.SUBSET_SPS: nal.SPS}
+        )
+        layer = cls(stream.path, stream.format, stream.frames, nals, rows=rows)
+        first = next(unit for _, unit in layer._units(0) if nal.nal_type(unit) in nal.SLICES)
+        width, height = parse_slice(first, layer._parameter_sets(before_frame=1)).sps.size
+        format = dataclasses.replace(stream.format, width=width, height=height)
+        return dataclasses.replace(layer, format=format)
+
+    def _read(self, numbers: range | list[int]) -> list[tuple[int, bytes]]:
+        return [(number, _as_plain(unit)) for number, unit in super()._read(numbers)]
+
+
+def _as_plain(unit: bytes) -> bytes:
+    if nal.nal_type(unit) == nal.SVC_SLICE:
+        return svc.plain_slice(unit)
+    return svc.plain_sps(unit) if nal.nal_type(unit) == nal.SUBSET_SPS else unit
 
 
 def access_units(stream: Stream) -> list[list[bytes]]:

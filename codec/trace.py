@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +36,8 @@ def trace_stream(
     ``on_picture`` is given each decoded picture, for a caller that would decode them anyway. A
     ValueError's message continues the sentence "The stream cannot be used because ...".
     """
-    nals, frames, sps = _scan(path)
+    with path.open("rb") as file:
+        nals, frames, sps = scan(nal.read(file))
     format = stream_format(sps, timing)
     if not nals["temporal_layer"].any():  # With no SVC ids, B frames make the upper layers.
         is_b = (frames["type"] == "B").to_numpy()
@@ -47,7 +48,7 @@ def trace_stream(
     frames["temporal_layer"] = by_frame["temporal_layer"].max()
     frames["size_bytes"] = by_frame["size_bytes"].sum()
     frames["sent_s"] = (frames["frame"] / float(format.fps)).round(9)
-    display, crc32 = _decode_once(Stream(path, format, frames, nals), sps, on_picture)
+    display, crc32 = decode_once(Stream(path, format, frames, nals), sps, on_picture)
     frames.insert(1, "display", display)
     frames["crc32"] = crc32
     return with_refreshes(Stream(path, format, frames, nals))
@@ -64,32 +65,32 @@ def stream_format(sps: Sps, timing: VideoFormat) -> VideoFormat:
     )
 
 
-def _scan(path: Path) -> tuple[pd.DataFrame, pd.DataFrame, Sps]:
+def scan(units: Iterable[tuple[int, bytes]]) -> tuple[pd.DataFrame, pd.DataFrame, Sps]:
+    """Return the tables of NAL units and of frames, from each unit's offset and bytes."""
     sets, rows, frames = ParameterSets(), list[list[int]](), list[list[object]]()
     first: SliceHeader | None = None
     last: SliceHeader | None = None
     reference_num, assigned = 0, 0
-    with path.open("rb") as file:
-        for offset, unit in nal.split(iter(lambda: file.read(2**20), b"")):
-            kind = nal.nal_type(unit)
-            rows.append([-1, kind, *(nal.svc_layers(unit) or (0, 0, 0)), offset, len(unit)])
-            header = _read_header(unit, sets, len(frames))
-            if header is not None:
-                first = first or header
-                if last is None or _starts_frame(last, header):
-                    check_repairable(header, first, len(frames))
-                    _check_nothing_missing(header, len(frames), reference_num)
-                    if header.ref_idc or not frames:
-                        reference_num = 0 if header.resets else header.frame_num
-                    frames.append([len(frames), header.type, header.idr, header.ref_idc > 0])
-                frames[-1][1] = max(str(frames[-1][1]), header.type, key="IPB".index)
-                if len(rows) > 1 and rows[-2][1] == nal.SVC_PREFIX:
-                    rows[-1][2] = rows[-2][2]
-                last = header
-            if header is not None or (frames and kind in nal.TRAILING):
-                for row in rows[assigned:]:
-                    row[0] = len(frames) - 1
-                assigned = len(rows)
+    for offset, unit in units:
+        kind = nal.nal_type(unit)
+        rows.append([-1, kind, *(nal.svc_layers(unit) or (0, 0, 0)), offset, len(unit)])
+        header = _read_header(unit, sets, len(frames))
+        if header is not None:
+            first = first or header
+            if last is None or _starts_frame(last, header):
+                check_repairable(header, first, len(frames))
+                _check_nothing_missing(header, len(frames), reference_num)
+                if header.ref_idc or not frames:
+                    reference_num = 0 if header.resets else header.frame_num
+                frames.append([len(frames), header.type, header.idr, header.ref_idc > 0])
+            frames[-1][1] = max(str(frames[-1][1]), header.type, key="IPB".index)
+            if len(rows) > 1 and rows[-2][1] == nal.SVC_PREFIX:
+                rows[-1][2] = rows[-2][2]
+            last = header
+        if header is not None or (frames and kind in nal.TRAILING):
+            for row in rows[assigned:]:
+                row[0] = len(frames) - 1
+            assigned = len(rows)
     if first is None:
         raise ValueError("it holds no H.264 picture")
     return (
@@ -139,9 +140,10 @@ def _check_nothing_missing(header: SliceHeader, frame: int, last_num: int) -> No
         raise ValueError(f"pictures are already missing before frame {frame}")
 
 
-def _decode_once(
-    stream: Stream, sps: Sps, on_picture: Callable[[Picture], object] | None
+def decode_once(
+    stream: Stream, sps: Sps, on_picture: Callable[[Picture], object] | None = None
 ) -> tuple[list[int], list[int]]:
+    """Return each frame's place on the screen, and its checksum."""
     count = len(stream.frames)
     display, crc32, shown = [-1] * count, [0] * count, 0
     decoder = Decoder(stream.format)

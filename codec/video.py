@@ -16,9 +16,9 @@ from codec import colour, limits, probe, process
 from codec.limits import as_frame_rate as as_frame_rate
 from codec.picture import Picture, VideoFormat, matrix_of
 from codec.raw import raw_format_of
+from codec.scaling import EXACT_SCALING
 
 SAMPLE_CLIPS = ("bigbuckbunny", "bikes", "carphone_pristine")
-_EXACT_SCALING = "flags=bicubic+accurate_rnd+full_chroma_int+bitexact"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -186,7 +186,7 @@ class Video:
 
 def _scaling(stored: VideoFormat, wanted: VideoFormat) -> str:
     """Return FFmpeg's filter that gives the wanted size, range and matrix."""
-    options = [f"scale={wanted.width}:{wanted.height}", _EXACT_SCALING]
+    options = [f"scale={wanted.width}:{wanted.height}", EXACT_SCALING]
     recoloured = colour.differ("matrix", matrix_of(stored), wanted.matrix)
     for side, format in (("in", stored), ("out", wanted)):
         options.append(f"{side}_range={'pc' if format.full_range else 'tv'}")

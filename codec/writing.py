@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -28,6 +29,8 @@ def write_video(
     `.y4m` and `.yuv` are exactly the pictures of `rebuild`, and `.mp4` is a visually lossless
     copy of them for players. `.h264` is the repaired stream, in which a stand-in takes the place
     of each lost picture. A player decodes all of it, so it does not show the freezes of `rebuild`.
+    Of SVC layers it has the repaired base, and the upper ones where they arrived with their
+    references. Most players decode only the base.
 
     `.mp4` and `.h264` state the stream's range and colours, so a player shows them as the source's.
     Other programs read only the range from `.y4m`, and neither from `.yuv`.
@@ -68,12 +71,30 @@ def _write_repaired(reception: Reception, conceal: str, path: Path) -> None:
         return vui.with_signal(unit, signal) if nal.nal_type(unit) == nal.SPS else unit
 
     def write(access_unit: list[bytes]) -> None:
+        if layering:
+            access_unit = _with_upper_layers(access_unit, reception, next(frames))
         out.write(nal.join(map(tagged, access_unit)))
 
+    layering, frames = reception._layering, itertools.count()
+    base = layering.layers[0] if layering else reception
     with path.open("wb") as out:
-        for span in find_spans(reception):
-            for _ in rebuild_span(reception, span, conceal, write):
+        for span in find_spans(base):
+            for _ in rebuild_span(base, span, conceal, write):
                 pass
+
+
+def _with_upper_layers(repaired: list[bytes], reception: Reception, frame: int) -> list[bytes]:
+    """Add the upper layers' parameter sets, and the slices of the one that the frame shows."""
+    assert reception._layering
+    stream, best = reception.stream, reception._layering.best[frame]
+    delimiter, *of_the_base = repaired
+    sets, slices = [], []
+    for number, unit in stream._units(frame):
+        if nal.nal_type(unit) in nal.PARAMETER_SETS:
+            sets.append(unit)
+        elif best > 0 and stream._layer_numbers[number] == best:
+            slices.append(unit)
+    return [delimiter, *sets, *(unit for unit in of_the_base if unit not in sets), *slices]
 
 
 def write_pictures(pictures: Iterable[Picture], format: VideoFormat, path: Path) -> None:

@@ -16,10 +16,6 @@ def main() -> None:
     parser.add_argument("video", metavar="VIDEO")
     options.add_link(parser)
     parser.add_argument("--as-is", action="store_true", help="send the file's own H.264")
-    for kind in ("spatial", "quality"):
-        parser.add_argument(
-            f"--{kind}-layers", type=int, metavar="N", help="of SVC, send only this many"
-        )
     parser.add_argument("--out", required=True, metavar="DIR")
     parser.add_argument(
         "--ue", type=int, metavar="N", help="in an LTE cell, whose video to keep (0)"

@@ -106,6 +106,7 @@ class Extent(NamedTuple):
     last_packet: int
     #: No packet reached the link after this time.
     end_s: float
+    has_layers: bool = False
 
 
 class Link(ABC):

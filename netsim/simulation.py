@@ -15,6 +15,7 @@ import pandas as pd
 import simpy
 from numpy.typing import NDArray
 
+from netsim.environment import RunEnvironment
 from netsim.ledger import Ledger, Tables
 from netsim.link import PACKET_ROW, Extent, Inlet, Link, Packet
 from netsim.lte.cell import Lte
@@ -122,8 +123,9 @@ def simulate(
         links: A link, a spec as `parse_links` reads it, or a sequence of either, in the order in
             which packets cross them.
         traffic: A row for each packet, with `sent_s` (seconds from 0), `size_bytes` (1 to 65535)
-            and, optionally, `frame`. Give one table for each receiver, or one table that all of
-            them are sent. `constant_rate` and `codec.packetise` make such tables.
+            and, optionally, `frame` and `layer` (of a layered video, from 0 at the base). Give one
+            table for each receiver, or one table that all of them are sent. `constant_rate` and
+            `codec.packetise` make such tables.
         seed: The seed of all the run's random numbers, 0 or more.
 
     Returns:
@@ -160,7 +162,7 @@ def run_chain(
     packets = _packets(tables)
     end_s = packets["sent_s"].max(initial=0.0)
 
-    env = simpy.Environment()
+    env = RunEnvironment(tables)
     ledger = Ledger(env, [len(table) for table in tables])
     inlets, hops = list[Inlet](), list[_Hop]()
     kinds = [link.name or type(link).__name__ for link in chain]
@@ -184,7 +186,7 @@ def run_chain(
     last_frame, last_packet = (int(packets[key].max(initial=0)) for key in ("frame", "number"))
     idle = []
     for link, last_s in zip(chain, [end_s, *(hop.last_s for hop in hops)], strict=True):
-        idle += link._idle_settings(Extent(last_frame, last_packet, last_s))
+        idle += link._idle_settings(Extent(last_frame, last_packet, last_s, env.has_layers))
     return Simulation(logs, ledger.tables), idle
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import simpy
 from numpy.typing import ArrayLike, NDArray
 
+from netsim.environment import RunEnvironment
 from netsim.ledger import Ledger
 from netsim.link import PACKET_ROW, Outlet, Packet
 
@@ -95,6 +96,8 @@ class SteppedElement(ABC):
         self._packets[start:end], new = packets, self.records[start:end]
         new["in_s"] = np.maximum(arrivals_s, packets["sent_s"])
         new["size"], new["flow"] = packets["size_bytes"], packets["flow"]
+        if "layer" in (new.dtype.names or ()) and isinstance(self._env, RunEnvironment):
+            new["layer"] = self._env.layers_of(packets)
         self._counts["offered"] = self._offered = end
 
     def _hand_on(self) -> None:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import base64
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from codec.capture.files import write_pcap
+from codec.h264 import nal
+from codec.layers import count_layers
 from codec.sender import PAYLOAD_TYPE, rtp_packets
 from codec.stream import Stream
 
@@ -30,6 +33,9 @@ def write_capture(stream: Stream, log: pd.DataFrame, path: Path, *, at_sender: b
 def session_description(stream: Stream) -> str:
     """Return the SDP, which carries the parameter sets."""
     units = stream._parameter_sets(len(stream.frames)).for_decoder()
+    if count_layers(stream) > 1:
+        rows = np.flatnonzero(stream.nals["nal_type"].isin([nal.SUBSET_SPS, nal.PPS]))
+        units = list(dict.fromkeys([*units, *(unit for _, unit in stream._read(rows.tolist()))]))
     sets = b",".join(map(base64.b64encode, units)).decode()
     profile = units[0][1:4].hex()  # The three bytes that follow an SPS's header.
     lines = ["v=0", "o=- 0 0 IN IP4 192.0.2.1", "s=vidqoe", "c=IN IP4 192.0.2.2", "t=0 0"]

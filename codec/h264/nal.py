@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import BinaryIO
 
 SLICE, IDR_SLICE, SEI, SPS, PPS, DELIMITER = 1, 5, 6, 7, 8, 9
-SVC_PREFIX, SVC_SLICE = 14, 20
+SVC_PREFIX, SUBSET_SPS, SVC_SLICE = 14, 15, 20
 SLICES = (SLICE, IDR_SLICE)
 PARTITIONS = (2, 3, 4)
-PARAMETER_SETS = (SPS, PPS, 13, 15)
+PARAMETER_SETS = (SPS, PPS, 13, SUBSET_SPS)
 
 #: These follow the slices of their frame; every other kind of unit comes before them.
 TRAILING = (10, 11, 12, 19, SVC_SLICE, 21)
@@ -46,6 +47,11 @@ def split(chunks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
             raise ValueError("it has no start code in 256 MB, so it is not an H.264 stream")
     if begun and (nal := bytes(buffer).rstrip(b"\x00")):
         yield base, nal
+
+
+def read(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
+    """Yield the offset and the bytes of each NAL unit in a file."""
+    return split(iter(lambda: file.read(2**20), b""))
 
 
 def svc_layers(nal: bytes) -> tuple[int, int, int] | None:

@@ -61,13 +61,50 @@ def _split(unit: bytes) -> _Parts:
         no_aspect_or_overscan, stop_bit = "00", "1"
         after = "0" * _FLAGS_AFTER_THE_SIGNAL + stop_bit
         return _Parts(before_the_vui + "1" + no_aspect_or_overscan, Signal(), after)
-    if bits.flag() and bits.u(8) == _EXTENDED_ASPECT:
-        bits.u(32)
-    if bits.flag():  # Overscan.
-        bits.flag()
+    _skip_aspect_and_overscan(bits)
     before = bits.since(0)
     signal = _read_video_signal(bits, sps.chroma_format) if bits.flag() else Signal()
     return _Parts(before, signal, bits.rest().rstrip("0"))
+
+
+def skip(bits: BitReader) -> None:
+    """Pass over the usability information, from the flag that announces it."""
+    if not bits.flag():
+        return
+    _skip_aspect_and_overscan(bits)
+    if bits.flag():
+        _read_video_signal(bits, chroma_format=1)
+    if bits.flag():  # Chroma location.
+        bits.ue(), bits.ue()
+    if bits.flag():  # Timing.
+        bits.u(65)
+    buffer_models = [_skip_buffer_model(bits) for _ in range(2)]
+    if any(buffer_models):
+        bits.flag()  # Low delay.
+    bits.flag()  # Picture structure.
+    if bits.flag():  # Restrictions.
+        bits.flag()
+        for _ in range(6):
+            bits.ue()
+
+
+def _skip_aspect_and_overscan(bits: BitReader) -> None:
+    if bits.flag() and bits.u(8) == _EXTENDED_ASPECT:
+        bits.u(32)
+    if bits.flag():
+        bits.flag()
+
+
+def _skip_buffer_model(bits: BitReader) -> bool:
+    """Return whether there was one (clause E.1.2)."""
+    if not bits.flag():
+        return False
+    buffers = bits.ue(31) + 1
+    bits.u(8)
+    for _ in range(buffers):
+        bits.ue(), bits.ue(), bits.flag()
+    bits.u(20)
+    return True
 
 
 def _read_video_signal(bits: BitReader, chroma_format: int) -> Signal:

@@ -12,15 +12,16 @@ from codec.comparing import (
 )
 from codec.decoder import Decoder
 from codec.encoding import encode_pictures
-from codec.extraction import coded_checksums
+from codec.extraction import coded_checksums, has_upper_layers, top_layer_size
+from codec.layers import check_show_layer, count_layers, has_svc_slices, layers_shown
 from codec.limits import as_frame_rate
-from codec.playout import judge_packets, lossless
+from codec.playout import best_layers, judge_packets, lossless, with_layers_intact
 from codec.prediction import damaged_frames
 from codec.probe import check_not_input
 from codec.process import run_ffmpeg
 from codec.rebuilding import CONCEALMENTS, Span, find_spans, rebuild_span, watch, watch_span
 from codec.refresh import recovery_points, refreshed_slots, with_refreshes
-from codec.settings import DEFAULT_CRF
+from codec.settings import DEFAULT_CRF, NO_B_FRAMES_IN_LAYERS
 from codec.stream import STREAM_SUFFIXES, access_units, places_in_source
 from codec.video import SAMPLE_CLIPS, VideoLike, as_video, conversions, raw_options, stored_format
 from codec.writing import VIDEO_KINDS, write_pictures
@@ -28,6 +29,7 @@ from codec.writing import VIDEO_KINDS, write_pictures
 __all__ = [
     "CONCEALMENTS",
     "DEFAULT_CRF",
+    "NO_B_FRAMES_IN_LAYERS",
     "SAMPLE_CLIPS",
     "STREAM_SUFFIXES",
     "VIDEO_KINDS",
@@ -37,19 +39,25 @@ __all__ = [
     "access_units",
     "as_frame_rate",
     "as_video",
+    "best_layers",
     "check_as_is",
     "check_encoding",
     "check_not_input",
+    "check_show_layer",
     "coded_checksums",
     "conversions",
+    "count_layers",
     "damaged_frames",
     "encode_pictures",
     "find_spans",
+    "has_svc_slices",
+    "has_upper_layers",
     "in_limited_range",
     "in_matrix_of_stream",
     "in_one_matrix",
     "in_usual_matrix",
     "judge_packets",
+    "layers_shown",
     "lossless",
     "places_in_source",
     "raw_options",
@@ -60,12 +68,14 @@ __all__ = [
     "sound_windows",
     "stored_format",
     "tagged_like",
+    "top_layer_size",
     "tracks",
     "warn_about_depth",
     "warn_about_reading",
     "warn_about_stream_depth",
     "watch",
     "watch_span",
+    "with_layers_intact",
     "with_refreshes",
     "write_pictures",
 ]

@@ -21,6 +21,7 @@ _ENCODER_FLAGS: dict[str, tuple[type, str]] = {
     "slices": (int, "slices a frame (1)"),
     "preset": (str, "x264's preset (veryfast)"),
     "references": (int, "earlier pictures that a frame may refer to (by the preset)"),
+    "svc_layers": (str, "independent SVC layers as SIZE:QP from the base up: qcif:30,cif:28"),
 }
 _STUDY_FLAGS = (
     "playout_ms",
@@ -29,6 +30,7 @@ _STUDY_FLAGS = (
     "temporal_layers",
     "spatial_layers",
     "quality_layers",
+    "show_layer",
     "ue",
     "metrics",
     "model",
@@ -97,9 +99,15 @@ def add_encoder(parser: argparse.ArgumentParser) -> None:
 
 
 def encoder(args: argparse.Namespace, base: codec.Encoder) -> codec.Encoder:
+    from codec.inner import NO_B_FRAMES_IN_LAYERS
+
     changes = given(args, *_ENCODER_FLAGS, "b_pyramid", "open_gop")
     if changes.keys() & {"crf", "bitrate_kbps"}:
         changes = {"crf": None, "bitrate_kbps": None} | changes
+    if "svc_layers" in changes:
+        if changes.get("b_frames"):
+            raise ValueError(NO_B_FRAMES_IN_LAYERS)
+        changes = {"size": None} | changes
     return dataclasses.replace(base, **changes)
 
 
@@ -131,6 +139,15 @@ def add_study(parser: argparse.ArgumentParser) -> None:
     add_receiver(parser)
     parser.add_argument("--payload-bytes", type=int, metavar="N", help="largest RTP payload (1400)")
     parser.add_argument("--temporal-layers", type=int, metavar="N", help="send only this many")
+    for kind in ("spatial", "quality"):
+        parser.add_argument(
+            f"--{kind}-layers", type=int, metavar="N", help="of SVC, send only this many"
+        )
+    parser.add_argument(
+        "--show-layer",
+        choices=["base", "best"],
+        help="of SVC, what is shown (best with --svc-layers, and base with --as-is)",
+    )
     add_metrics(parser)
     parser.add_argument("--model", metavar="FILE", help="add the column prediction, by your model")
 

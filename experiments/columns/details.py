@@ -16,6 +16,7 @@ PACKETS = (
     Column("frame", "Frame", "Its frame in decode order, from 0."),
     Column("nal", "NAL unit", "Its row of the stream's `.nals.csv`, or -1 for none."),
     Column("last_nal", "Last NAL unit", "In a capture or a dump, the last unit that it carries."),
+    Column("layer", "Layer", "Its SVC layer, from 0 at the base, where the stream has layers."),
     Column("size_bytes", "Size", "The size of the IP packet.", unit="bytes"),
     Column("sent_s", "Sent", "When it left the sender.", unit="s"),
     Column(
@@ -34,6 +35,13 @@ FRAMES = (
     Column("fate", "Fate", "It is `ok`, `lost`, `late` or `shed`."),
     Column("mse", "MSE", "The mean squared error of its luma against the source.", better="lower"),
     Column("damaged", "Damaged", "Whether it counts towards `frames_damaged`.", since=2),
+    Column(
+        "shown_layer",
+        "Layer shown",
+        "Of SVC layers, the one whose picture is shown, from 0 at the base. It is -1 if the screen "
+        "held an earlier picture.",
+        since=2,
+    ),
     Column(
         "is_new",
         "New picture",

@@ -15,6 +15,7 @@ _IN_EVERY_DATABASE = (
     *results.LTE_UE,
     *results.NETWORK,
     *results.PICTURES,
+    *results.LAYERS,
     *results.REPAIR,
     *results.OF_MODELS,
     *results.OF_VIEWERS,

@@ -46,6 +46,12 @@ SETTINGS = (
         "How many a frame may refer to, where that was set.",
         since=2,
     ),
+    Column(
+        "svc_layers", "SVC layers", "Each layer's size and QP, where there are layers.", since=2
+    ),
+    Column(
+        "show_layer", "Layer shown", "Whether the `base` layer is shown or the `best`.", since=2
+    ),
     Column("payload_bytes", "Payload", "The largest RTP payload.", unit="bytes"),
     Column("temporal_layers", "Temporal layers", "How many were sent, where that was limited."),
     Column("spatial_layers", "Spatial layers", "How many were sent, where that was limited."),
@@ -159,7 +165,7 @@ NETWORK = (
         "How many were lost or late, or predicted from one that was. It comes from the frames' "
         "types, with no decoding. A lost reference is taken to harm every frame up to the next I "
         "frame or the end of an intra refresh, except in layers that are known not to refer to it. "
-        "It is empty for a receiver's capture alone in which a frame is lost whole.",
+        "It is empty for a receiver's capture alone in which a lost frame's header never came.",
         better="lower",
         since=2,
     ),
@@ -295,7 +301,24 @@ OF_MODELS = (
     ),
     Column("prediction", "Your model's score", "The score of the model that `--model` names."),
 )
-#: None starts with mos_, which is kept for the models.
+#: Only where the viewer is shown SVC layers.
+LAYERS = (
+    Column(
+        "top_layer_pct",
+        "Frames at the top layer",
+        "The share of the frames that show the highest SVC layer.",
+        unit="%",
+        better="higher",
+        since=2,
+    ),
+    Column(
+        "layer_switches",
+        "Layer switches",
+        "How often a new picture is of another layer than the one before it.",
+        better="lower",
+        since=2,
+    ),
+)
 #: Only where lost packets are sent again.
 REPAIR = (
     Column(
@@ -311,6 +334,7 @@ REPAIR = (
         "packets_repaired", "Packets repaired", "How many came only as a retransmission.", since=2
     ),
 )
+#: None starts with mos_, which is kept for the models.
 OF_VIEWERS = (
     Column("viewers", "Viewers", "How many people's ratings count."),
     Column("mos", "Viewers' MOS", "The mean of people's ratings.", unit=_MOS, better="higher"),

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from experiments.evidence import measures, net, networks, overall, people
+from experiments.evidence import layers, measures, net, networks, overall, people
 from experiments.evidence.finding import Finding, markdown_table
 from experiments.evidence.parts import ACCURACY, checked
 from experiments.tables.files import PathLike, check_not_stored, write_text
@@ -54,6 +54,11 @@ et al., which are against viewers. Strengths run from 0 to 1 in steps of 0.2.
 The two contrast alarms fall just short of 0.9. Contrast is a property of the scene as much as of
 the signal: a clip of bare asphalt is flat when clean, and is not harsh even when stretched.
 """
+_LAYERS = """Twelve UEs at 30 km/h all watch one clip, over ten seeds. The [layers](layers.md) are QCIF at
+QP 30 and CIF at QP 26. The single stream has their total bit rate, the same key frames and no B
+frames. Its rate is capped, while the layers' rate follows the scene. The scores are `mos_overall`,
+and no viewer has rated these videos.
+"""
 
 
 def write_validation_page(
@@ -72,7 +77,8 @@ def write_validation_page(
         out: The page's file.
         data: The folder of outside clips and ratings. Without it, the page leaves out what needs
             them, and says so.
-        parts: Which of `people`, `overall`, `net`, `metrics`, `alarms`, `lte` and `links` to measure.
+        parts: Which of `people`, `overall`, `net`, `metrics`, `alarms`, `lte`, `links` and
+            `layers` to measure.
         jobs: How many processes to use. The default is one for each core.
         progress: Print each section's title as it begins.
 
@@ -102,6 +108,7 @@ def write_validation_page(
         "alarms": ("The monitor's alarms", _ALARMS, measures.alarm_findings(data) if data else ()),
         "lte": ("LTE", "", networks.lte_findings()),
         "links": ("802.11, NetEm and traces", "", networks.other_link_findings(data)),
+        "layers": ("Layers against one stream", _LAYERS, layers.findings(jobs)),
     }
     text = (
         [_OPENING]

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import codec
-from codec.inner import STREAM_SUFFIXES
+from codec.inner import STREAM_SUFFIXES, has_svc_slices
 from experiments.columns.rounding import agree
 from experiments.pages.report import write_report
 from experiments.scoring.recipe import Recipe
@@ -53,6 +53,12 @@ def analyse_observation(
     sent: codec.Video | None = None,
 ) -> Analysis:
     references = _references(observation, original, sent)
+    if observation.stream and has_svc_slices(observation.stream):
+        warnings.warn(
+            "The stream has SVC layers. All their packets count, but only the base layer is "
+            "decoded and scored.",
+            stacklevel=1,
+        )
     if recipe.metrics and references is None:
         warnings.warn("No picture can be scored, so the metrics are left empty.", stacklevel=1)
     analysis = score_transmission(dataclasses.replace(observation, references=references), recipe)

@@ -45,7 +45,7 @@ def lte_study(
         clips: The clips, which are dealt to the UEs in turn. The default is the three samples.
         seed: The seed of the random numbers.
         encoder: The encoder's settings. By default they are CIF at 30 frames/s for 10 s. A bit
-            rate or CRF here overrides each cell's own.
+            rate, a CRF or SVC layers here override each cell's own bit rate.
         **radio: Settings of `netsim.Lte` for all seven cells, which override a cell's own.
 
     Examples:
@@ -61,7 +61,7 @@ def lte_study(
         settings |= radio
         settings["placement"] = placement
         link = netsim.Lte(**settings)
-        has_rate = encoder.bitrate_kbps is not None or encoder.crf is not None
+        has_rate = encoder.bitrate_kbps or encoder.crf is not None or encoder.svc_layers
         rated = encoder if has_rate else dataclasses.replace(encoder, bitrate_kbps=bitrate_kbps)
         conditions.append(Condition(link, rated, {"condition": name}))
     return Study(

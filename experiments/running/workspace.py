@@ -114,7 +114,8 @@ class Workspace:
         # Named after the process, since a killed run's FFmpeg may still be writing its own.
         draft = self.scratch / f"{os.getpid()}-{path.name}"
         if medium.encoder is None:
-            codec.extract(self._located(medium.video, medium), draft).save()
+            video = self._located(medium.video, medium)
+            codec.extract(video, draft, show_layer=medium.layer_shown).save()
         else:
             pictures, format = self.source_pictures(medium), medium.source.format
             with contextlib.ExitStack() as stack:
@@ -122,7 +123,9 @@ class Workspace:
                 if self.source_file(medium):  # Tracing decodes the stream, so it is to hand.
                     partial = stack.enter_context(replacing(self._lossfree_path(medium)))
                     keep = functools.partial(_write, stack.enter_context(partial.open("wb")))
-                encode_pictures(pictures, format, draft, medium.encoder, keep).save()
+                encode_pictures(
+                    pictures, format, draft, medium.encoder, keep, medium.layer_shown
+                ).save()
         for suffix in STREAM_SUFFIXES:
             draft.with_suffix(suffix).replace(path.with_suffix(suffix))
 
@@ -155,11 +158,12 @@ class KeptReferences(References):
     def undamaged_scores(self) -> Floats:
         return self._kept("frames", lambda: score_undamaged(self._stream, self))
 
-    def compression_mos(self, stream: codec.Stream) -> float | None:
+    def compression_mos(self, stream: codec.Stream, layer: int | None = None) -> float | None:
         if self._medium.encoder is None:
             return None
         measure = super().compression_mos
-        return float(self._kept("compression", lambda: measure(stream)))
+        name = "compression" if layer is None else f"compression-{layer}"
+        return float(self._kept(name, lambda: measure(stream, layer)))
 
     def _kept(self, name: str, measure: Callable[[], Any]) -> Floats:
         """Return what ``measure`` gives, which only the first worker to ask has to wait for."""

@@ -7,6 +7,7 @@ once for each pattern of damage, and only its frames that differ from that decod
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,15 +15,18 @@ import pandas as pd
 
 import codec
 import qoe
-from codec.inner import Span, find_spans, watch_span
+from codec.inner import Span, find_spans, watch_span, with_layers_intact
 from experiments.columns.details import QUADRANT_COLUMNS
 from experiments.scoring.damage import DamageInPairs
 from experiments.scoring.references import LumaAt, References
 from qoe.inner import Floats, Luma, mse, overall, psnr_from_mse
 
 _OF_THE_PICTURE = ["mse", "ssim", "image_diff", "ms_ssim_lossfree", *QUADRANT_COLUMNS]
-_COLUMNS = [*_OF_THE_PICTURE, "is_new", "missed", "srred_lossfree", "trred_lossfree"]
-_PICTURE, _SCREEN, _DAMAGE = slice(0, -4), slice(-4, -2), slice(-2, None)
+#: MS-SSIM against the loss-free decode of the picture's own SVC layer. It is not stored.
+OWN_MS_SSIM = "ms_ssim_own_layer"
+_COLUMNS = [*_OF_THE_PICTURE, OWN_MS_SSIM, "is_new", "missed", "srred_lossfree", "trred_lossfree"]
+_PICTURE, _SCREEN, _DAMAGE = slice(0, -5), slice(-4, -2), slice(-2, None)
+_MS_SSIM, _OWN_MS_SSIM = _COLUMNS.index("ms_ssim_lossfree"), _COLUMNS.index(OWN_MS_SSIM)
 
 
 def sampled_slots(stream: codec.Stream) -> pd.Series:
@@ -38,7 +42,7 @@ def sampled_slots(stream: codec.Stream) -> pd.Series:
 def score_undamaged(stream: codec.Stream, references: References) -> Floats:
     """Return the scores of compression alone, for references to keep."""
     sampled, rows = set(sampled_slots(stream)), np.zeros((stream.shown_frames, len(_COLUMNS)))
-    rows[:, _SCREEN] = True, 0.0
+    rows[:, _OWN_MS_SSIM], rows[:, _SCREEN] = 1.0, (True, 0.0)
     with references.lumas() as (source, lossfree):
         assert lossfree
         for slot, row in enumerate(rows):
@@ -76,17 +80,24 @@ class _SpanScorer:
         rows, damage = np.full((len(span.slots), len(_COLUMNS)), np.nan), DamageInPairs()
         screen = watch_span(self.reception, span, self.conceal)
         held: Luma | None = None  # The source of the picture on the screen, unless that is grey.
+        own_layers = self._own_layers(span)
         for slot, row, (picture, is_new) in zip(span.slots, rows, screen, strict=True):
-            shown, due = picture.luma, self.source(slot)
+            shown, due, own = picture.luma, self.source(slot), next(own_layers, None)
             row[_PICTURE] = self._picture_scores(slot, shown)
             if is_new:
                 row[_SCREEN], held = (True, 0.0), due
+                row[_OWN_MS_SSIM] = row[_MS_SSIM] if own is None else _ms_ssim(own, shown)
                 if self.lossfree:
-                    damage.add(self.lossfree(slot), shown, row[_DAMAGE])
+                    damage.add(self.lossfree(slot) if own is None else own, shown, row[_DAMAGE])
             else:
                 row[_SCREEN] = False, overall.missed(shown if held is None else held, due)
         damage.finish()
         return rows
+
+    def _own_layers(self, span: Span) -> Iterator[Luma]:
+        """Yield what the SVC layers that are shown would look like with no damage, if any are."""
+        if intact := with_layers_intact(self.reception):
+            yield from (picture.luma for picture, _ in watch_span(intact, span, "copy"))
 
     def _picture_scores(self, slot: int, shown: Luma) -> Floats | list[float]:
         ms_ssim = np.nan
@@ -96,6 +107,10 @@ class _SpanScorer:
                 return self.undamaged[slot, _PICTURE]
             ms_ssim = 1.0 if intact else qoe.ms_ssim(self.lossfree(slot), shown)
         return score_frame(self.source(slot), shown, ms_ssim, slot in self.sampled)
+
+
+def _ms_ssim(intact: Luma, shown: Luma) -> float:
+    return 1.0 if np.array_equal(intact, shown) else qoe.ms_ssim(intact, shown)
 
 
 def score_frame(source: Luma, shown: Luma, ms_ssim: float, sampled: bool) -> list[float]:

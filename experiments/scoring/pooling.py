@@ -10,7 +10,7 @@ import pandas as pd
 import codec
 import netsim
 from experiments.columns.details import IMAGE_COLUMNS, QUADRANT_COLUMNS
-from experiments.scoring.frames import sampled_slots
+from experiments.scoring.frames import OWN_MS_SSIM, sampled_slots
 from experiments.scoring.recipe import Recipe
 from qoe.inner import overall, pool_psnr
 
@@ -95,7 +95,7 @@ def overall_figures(
     recipe: Recipe,
 ) -> dict[str, Any]:
     """Return ``mos_overall``, its costs, and the damage that it is made from."""
-    new = frames.loc[frames["is_new"], ["srred_lossfree", "trred_lossfree", "ms_ssim_lossfree"]]
+    new = frames.loc[frames["is_new"], ["srred_lossfree", "trred_lossfree", OWN_MS_SSIM]]
     if new.empty:  # Nobody was shown any video, whatever the clip looks like.
         srred, trred, damage, freezing = 0.0, 0.0, 1.0, 0.0
     else:

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Callable, Generator, Hashable, Iterator
 
 import codec
+from codec.inner import lossless
 from experiments.scoring.metrics import as_footage
 from qoe.inner import Floats, Luma, Pair, score_compression
 
@@ -27,10 +28,15 @@ class References:
     def __init__(self, source: Pictures, lossfree: Pictures | None) -> None:
         self.source, self.lossfree = source, lossfree
 
-    def compression_mos(self, stream: codec.Stream) -> float | None:
-        """Return the score of compression alone, unless the source is itself the decode."""
+    def compression_mos(self, stream: codec.Stream, layer: int | None = None) -> float | None:
+        """Return the score of compression alone, unless the source is itself the decode.
+
+        ``layer`` names an SVC layer below the top.
+        """
         if (lossfree := self.lossfree) is None or lossfree is self.source:
             return None
+        if layer is not None:
+            lossfree = functools.partial(codec.rebuild, lossless(stream, layer))
 
         def pairs() -> Iterator[Pair]:
             return itertools.starmap(Pair, zip(self.source(), lossfree(), strict=True))

@@ -12,13 +12,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import codec
-from codec.inner import damaged_frames, judge_packets, watch
+from codec.inner import best_layers, damaged_frames, judge_packets, watch
 from experiments.columns.details import QUADRANT_COLUMNS
 from experiments.columns.lookup import find_column
-from experiments.columns.results import REPAIR
+from experiments.columns.results import LAYERS, REPAIR
 from experiments.columns.rounding import rounded
-from experiments.scoring import freezes, pooling
-from experiments.scoring.frames import score_frames
+from experiments.scoring import freezes, layers, pooling
+from experiments.scoring.frames import OWN_MS_SSIM, score_frames
 from experiments.scoring.metrics import measure_pictures
 from experiments.scoring.recipe import EDITIONS, Recipe
 from experiments.scoring.references import References
@@ -105,9 +105,11 @@ def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
         if transmission.references and transmission.has_delay and figures["plr_pct"] == 100:
             figures |= _WHEN_NOTHING_ARRIVES
 
+    if stream and frames is not None and "shown_layer" in frames:
+        figures |= layers.layer_figures(frames, stream)
     figures |= transmission.known
-    of_repair = [column.name for column in REPAIR if column.name in figures]
-    row = rounded({name: figures.get(name) for name in (*recipe.measured, *of_repair)})
+    where_they_apply = [column.name for column in (*LAYERS, *REPAIR) if column.name in figures]
+    row = rounded({name: figures.get(name) for name in (*recipe.measured, *where_they_apply)})
     if frames is not None and recipe.edition < max(EDITIONS):
         frames = frames[[name for name in frames if find_column(name).since <= recipe.edition]]
     return Analysis(row | _predictions(transmission, row, recipe), log, frames, seconds)
@@ -127,13 +129,14 @@ def _score_pictures(
         frames = frames.join(score_frames(reception, conceal, references))
     else:
         frames = frames.assign(is_new=[shown.is_new for shown in watch(reception, conceal)])
+    frames = layers.with_concealed_pictures(frames)
     holds, clip_s = freezes.find_holds(frames, turns_s), float(turns_s.sum())
     figures = freezes.freeze_figures(holds, clip_s)
     if references:
         seconds = pooling.picture_seconds(stream, frames, seconds, recipe)
         figures |= pooling.picture_figures(frames, seconds, recipe)
     if references and references.lossfree and "mos_overall" in recipe.measured:
-        compression = references.compression_mos(stream)
+        compression = layers.compression_as_shown(frames, stream, references)
         figures |= pooling.overall_figures(frames, holds, clip_s, compression, recipe)
     if references and recipe.metrics:
         screen = zip(references.source(), watch(reception, conceal), strict=True)
@@ -141,7 +144,9 @@ def _score_pictures(
         asked_for = measure_pictures(pairs, stream.format, recipe.metrics)
         frames = frames.join(asked_for.frames)
         figures |= asked_for.pooled
-    return Analysis(figures, reception.log, frames, seconds)
+    return Analysis(
+        figures, reception.log, frames.drop(columns=OWN_MS_SSIM, errors="ignore"), seconds
+    )
 
 
 def _frame_table(reception: codec.Reception, settings: Mapping[str, Any]) -> pd.DataFrame:
@@ -150,7 +155,10 @@ def _frame_table(reception: codec.Reception, settings: Mapping[str, Any]) -> pd.
     names = ("display", "frame", "type", "temporal_layer", "size_bytes")
     columns = {name: frames[name].to_numpy() for name in names}
     columns["fate"] = reception.fates
-    if "?" not in columns["type"]:  # Of a frame that a capture never saw, nothing can be told.
+    if (best := best_layers(reception)) is not None:
+        columns["damaged"] = (best < 0) & (reception.fates != "shed")
+        columns["shown_layer"] = np.where(reception.fates == "ok", best.clip(0), -1)
+    elif "?" not in columns["type"]:  # Of a frame that a capture never saw, nothing can be told.
         ours = bool(settings.get("b_pyramid"))
         columns["damaged"] = damaged_frames(frames, reception.fates, strict_pyramid=ours)
     in_order = np.argsort(columns["display"])[len(frames) - reception.stream.shown_frames :]

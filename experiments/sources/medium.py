@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import re
 import unicodedata
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +15,15 @@ from codec.inner import (
     check_as_is,
     check_encoding,
     conversions,
+    has_upper_layers,
     stored_format,
+    top_layer_size,
     warn_about_depth,
 )
 from experiments.tables.files import digest
 
 #: So that a database which was begun before these existed gains no empty columns.
-_ONLY_WHERE_SET = ("open_gop", "references")
+_ONLY_WHERE_SET = ("open_gop", "references", "svc_layers")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class Medium:
     video: codec.Video
     file_sha256: str
     encoder: codec.Encoder | None
+    #: As the user gave it, if at all.
+    show_layer: str | None = None
 
     def __post_init__(self) -> None:
         if self.encoder:
@@ -41,6 +46,28 @@ class Medium:
         else:
             check_as_is(self.video)
             warn_about_depth(self.video, sent_as_it_is=True)
+            self._warn_about_layers()
+
+    def _warn_about_layers(self) -> None:
+        if self.show_layer is None and self.is_layered:
+            warnings.warn(
+                f"{self.video.path} has SVC layers. They are all sent, but only the base is shown "
+                "and scored. Give --show-layer best for the highest layer that arrives.",
+                stacklevel=1,
+            )
+
+    @functools.cached_property
+    def is_layered(self) -> bool:
+        return bool(self.encoder.svc_layers) if self.encoder else has_upper_layers(self.video)
+
+    @property
+    def layer_shown(self) -> str:
+        usual = "best" if self.encoder else "base"
+        return self.show_layer if self.show_layer and self.is_layered else usual
+
+    @property
+    def _shows_another_layer(self) -> bool:
+        return self.layer_shown != ("best" if self.encoder else "base")
 
     @functools.cached_property
     def slug(self) -> str:
@@ -60,7 +87,8 @@ class Medium:
     @functools.cached_property
     def key(self) -> str:
         """The name of the stream's files."""
-        return f"{self.slug}-{digest(self.name, self.source_key, _changed(self.encoder))}"
+        unusual = [self.layer_shown] if self._shows_another_layer else []
+        return f"{self.slug}-{digest(self.name, self.source_key, _changed(self.encoder), *unusual)}"
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
@@ -70,10 +98,14 @@ class Medium:
             if not settings.get(name):
                 settings.pop(name, None)
         settings["size"] = f"{self.source.format.width}x{self.source.format.height}"
+        if not self.encoder and self.layer_shown == "best":
+            settings["size"] = "{}x{}".format(*top_layer_size(self.video))
         settings["fps"] = round(float(self.source.format.fps), 6)
         if self.encoder:
             settings["seconds"] = conversions(self.source).get("seconds")
-        if self.encoder and self.encoder.crf is None and self.encoder.bitrate_kbps is None:
+        if self._shows_another_layer or "svc_layers" in settings:
+            settings["show_layer"] = self.layer_shown
+        elif self.encoder and self.encoder.crf is None and self.encoder.bitrate_kbps is None:
             settings["crf"] = DEFAULT_CRF
         return settings
 

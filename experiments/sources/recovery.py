@@ -35,7 +35,9 @@ def source_pictures(
         return codec.rebuild(stream)
     video, sha = _checked(clip, clips)
     for settings in encoders:
-        medium = _medium(Path(clips[0]["file"]).stem, video, sha, settings)
+        medium = _medium(
+            Path(clips[0]["file"]).stem, video, sha, settings, configuration.get("show_layer")
+        )
         if medium and medium.key == stream.path.stem:
             return medium.source.pictures() if medium.encoder else codec.rebuild(stream)
     raise ValueError(
@@ -45,11 +47,15 @@ def source_pictures(
 
 
 def _medium(
-    name: str, video: codec.Video, sha: str, settings: Mapping[str, Any] | None
+    name: str,
+    video: codec.Video,
+    sha: str,
+    settings: Mapping[str, Any] | None,
+    show_layer: str | None,
 ) -> Medium | None:
     """Return None if these settings cannot apply to the video. The study gave any warnings."""
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
-        return Medium(name, video, sha, codec.Encoder(**settings) if settings else None)
+        return Medium(name, video, sha, codec.Encoder(**settings) if settings else None, show_layer)
     return None
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 import codec
 from codec.inner import (
     VideoLike,
+    best_layers,
     check_not_input,
     find_spans,
     lossless,
@@ -196,4 +197,6 @@ def video_fingerprint(sequence: Sequence) -> str:
     parts = [sha256(stream.path), str(stream.format.fps), order, missing, unusable, how]
     if how == "freeze" and (refreshes := refreshed_slots(stream.frames)):
         parts.append(list(refreshes.items()))
+    if (best := best_layers(reception)) is not None:
+        parts.append(best.tolist())
     return digest(*parts)

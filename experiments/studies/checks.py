@@ -25,13 +25,16 @@ def expected_packets(medium: Medium, study: Study) -> float:
     frames, encoder = medium.source.expected_frames, medium.encoder
     if encoder is None:
         return frames
+    layers = encoder.svc_layers.count(",") + 1 if encoder.svc_layers else 1
     rows = medium.source.format.height // 16
     seconds = frames / float(medium.source.format.fps)
     by_rate = (encoder.bitrate_kbps or 0) * 1000 / 8 * seconds / study.payload_bytes
-    return max(frames * min(encoder.slices, max(rows, 1)), by_rate)
+    return max(frames * layers * min(encoder.slices, max(rows, 1)), by_rate)
 
 
-def warn_of_idle_settings(study: Study, used: Iterable[str], clips: Sequence[str]) -> None:
+def warn_of_idle_settings(
+    study: Study, media: Sequence[Medium], used: Iterable[str], clips: Sequence[str]
+) -> None:
     """``used`` names the clips that some run sends, and ``clips`` all of them."""
     encoders = [condition.encoder for condition in study.conditions if condition.encoder]
     said = []
@@ -48,10 +51,15 @@ def warn_of_idle_settings(study: Study, used: Iterable[str], clips: Sequence[str
             f"With conceal={study.conceal[0]}, a frame that lacks one slice is lost whole, so more "
             "slices only add packets to lose. Use conceal=decoder to gain from them."
         )
+    for key in ("spatial_layers", "quality_layers", "show_layer"):
+        if getattr(study, key) is not None and not any(medium.is_layered for medium in media):
+            said.append(f"{key} has no effect, since only an SVC stream has such layers.")
     if len(encoders) == len(study.conditions):
-        for key in ("spatial_layers", "quality_layers"):
-            if getattr(study, key) is not None:
-                said.append(f"{key} has no effect, since only an SVC stream has such layers.")
+        if study.quality_layers is not None and any(medium.is_layered for medium in media):
+            said.append(
+                "quality_layers has no effect, since each of svc_layers counts as a spatial layer, "
+                "even where two have one size. Use spatial_layers."
+            )
         if any(study.temporal_layers) and not any(encoder.b_frames for encoder in encoders):
             said.append("temporal_layers has no effect, since there are no B frames to shed.")
     for text in said:

@@ -42,7 +42,10 @@ class Plan:
         self._stored = pd.DataFrame() if stored is None else stored
         self._clips = [_open(clip) for clip in study.clips]
         self._media = {
-            encoder: [Medium(video.path.stem, video, sha, encoder) for video, sha in self._clips]
+            encoder: [
+                Medium(video.path.stem, video, sha, encoder, study.show_layer)
+                for video, sha in self._clips
+            ]
             for encoder in dict.fromkeys(condition.encoder for condition in study.conditions)
         }
         self._names = self._clip_names()
@@ -58,7 +61,8 @@ class Plan:
         self.sequences = {
             run.sequence_id(flow): (run, flow) for run in self.runs for flow in run.flows
         }
-        warn_of_idle_settings(study, {clip for run in self.runs for clip in run.clips}, self._names)
+        used = {clip for run in self.runs for clip in run.clips}
+        warn_of_idle_settings(study, self.media, used, self._names)
 
     def flows_of(self, ids: Collection[str]) -> dict[Run, list[int]]:
         """Return the runs of these sequences, each with its wanted flows, in the plan's order."""

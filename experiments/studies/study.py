@@ -11,7 +11,7 @@ from typing import Any
 
 import netsim
 from codec import Encoder
-from codec.inner import CONCEALMENTS, VideoLike
+from codec.inner import CONCEALMENTS, VideoLike, check_show_layer
 from netsim.inner import LinkLike, as_chain, check_switch, count_receivers
 from qoe import Model
 
@@ -66,6 +66,9 @@ class Study:
         temporal_layers: How many temporal layers are sent. None sends all.
         spatial_layers: How many spatial layers of an SVC stream are sent.
         quality_layers: How many quality layers of an SVC stream are sent.
+        show_layer: What the viewer sees of an SVC stream: `best`, the highest layer that arrived
+            with its references, or `base`. None is `best` for layers that are encoded here, and
+            `base` for a file that is sent as it is.
         payload_bytes: The largest RTP payload, in bytes.
         mix_clips: Deal the clips to a cell's UEs in turn, in place of one run for each clip.
         ue: Keep only this UE's sequence from each cell, counted from 0.
@@ -89,6 +92,7 @@ class Study:
     temporal_layers: Sequence[int | None] = (None,)
     spatial_layers: int | None = None
     quality_layers: int | None = None
+    show_layer: str | None = None
     payload_bytes: int = 1400
     mix_clips: bool = False
     ue: int | None = None
@@ -122,6 +126,8 @@ class Study:
         _check("temporal_layers", [n for n in self.temporal_layers if n is not None], 1, 8)
         for key in ("spatial_layers", "quality_layers"):
             _check(key, [n for n in [getattr(self, key)] if n is not None], 1, 16)
+        if self.show_layer is not None:
+            check_show_layer(self.show_layer)
         if self.ue is not None:
             _check("ue", [self.ue], 0, min(count_receivers(c.chain) for c in self.conditions) - 1)
         for mode in self.conceal:

@@ -26,6 +26,7 @@ _NUMBER = (int, float)
 _PLAIN: dict[str, Any] = {
     "title": str,
     "model": str,
+    "show_layer": str,
     "mix_clips": bool,
     "pictures": bool,
     "as_is": bool,
@@ -40,7 +41,7 @@ _AXES: dict[str, Any] = {
 _AXES |= {"seeds": (int, str), "clips": (str, dict), "links": (str, list)}
 _AXES |= dict.fromkeys(("encoder", "condition", "vary"), dict)
 _ENCODER: dict[str, Any] = {field.name: _NUMBER for field in dataclasses.fields(codec.Encoder)}
-_ENCODER |= {"size": str, "preset": str, "b_pyramid": bool, "open_gop": bool}
+_ENCODER |= {"size": str, "preset": str, "svc_layers": str, "b_pyramid": bool, "open_gop": bool}
 _CLIP = {"file": str, "raw_size": str, "raw_fps": _NUMBER, "raw_format": str}
 _CONDITION = {"name": str, "link": (str, list), "encoder": dict}
 _KIND_NAMES = {str: "text in quotes", bool: "true or false", int: "a whole number", dict: "a table"}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from netsim.link import Inlet, Link, Outlet
+from netsim.link import Extent, Inlet, Link, Outlet
 from netsim.lte.settings import RESOURCE_BLOCKS, LteSettings
 
 
@@ -44,7 +44,8 @@ class Lte(LteSettings, Link):
 
     `e` is the spectral efficiency of the UE's delayed channel report (CQI) for the group, and `R`
     its average bits a TTI, updated by `R += (new bits - R) / 99`. Packets are handed on whole and
-    in order, or lost with the cause `lte_queue_full`, `lte_expired` or `lte_harq`.
+    in order, or lost with the cause `lte_queue_full`, `lte_expired`, `lte_harq` or
+    `lte_upper_layer`.
 
     The model leaves out the uplink, control channel errors and capacity, lost ACKs, MIMO, the gap
     of a handover, fading of the interference, and the core network's delay.
@@ -85,6 +86,10 @@ class Lte(LteSettings, Link):
         outer_loop: Whether ACKs correct the choice of MCS, by 0.5 dB for each failed new block.
         queue_bytes: The size of each UE's queue, in bytes.
         discard_ms: How long a packet may wait, in ms. A partly sent one gets twice as long.
+        drop_upper_layers: Whether a layered video's upper layers give way to its base. A packet
+            of layer `n` then waits at most `upper_layer_ms / n`, and a full queue drops packets
+            of a higher layer to take in one of a lower.
+        upper_layer_ms: How long a packet of layer 1 may then wait, in ms.
 
     Examples:
         On a clean channel, a packet waits 0.5 ms for the next TTI and is sent within it.
@@ -116,3 +121,8 @@ class Lte(LteSettings, Link):
         from netsim.lte.element import LteElement  # Imports Numba, which takes a while.
 
         return LteElement(self, env, rng, out)
+
+    def _idle_settings(self, extent: Extent) -> list[str]:
+        if self.drop_upper_layers and not extent.has_layers:
+            return ["lte: drop_upper_layers has no effect on traffic that has no SVC layers."]
+        return []

@@ -122,6 +122,8 @@ def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: i
         step_up_db=step_db * link.target_bler / (1 - link.target_bler),
         queue_limit_bytes=int(link.queue_bytes),
         discard_s=link.discard_ms / 1e3,
+        drops_upper_layers=bool(link.drop_upper_layers),
+        upper_layer_s=link.upper_layer_ms / 1e3,
         random_key=random_key,
         tables=link_tables(rbs, link.tti_ms, link.control_symbols),
         fading=make_fading(

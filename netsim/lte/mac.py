@@ -49,7 +49,7 @@ def begin_tti(cell: Cell, packets: Any, finished: Any) -> int:
     for u in range(len(cell.ues)):
         ue, process = cell.ues[u], cell.processes[u, slot]
         ue["mean_sinr"] *= ue["drift"]
-        rlc.expire(ue, packets, now_s, cell.discard_s)
+        rlc.expire(cell, ue, packets, now_s)
         if process["attempts"] == 1:
             step_db = cell.step_up_db if process["decoded"] else -cell.step_down_db
             ue["offset_db"] = min(max(ue["offset_db"] + step_db, -_MAX_OFFSET_DB), _MAX_OFFSET_DB)
@@ -95,7 +95,7 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
             size_bytes = cell.tables.blocks[ue["rbs"], mcs]["bytes"]
             if size_bytes > rlc.BLOCK_HEADER_BYTES:
                 process["rbs"], process["mcs"], ue["served_tti"] = ue["rbs"], mcs, tti
-                rlc.segment(ue, process, packets, size_bytes - rlc.BLOCK_HEADER_BYTES)
+                rlc.segment(cell, ue, process, packets, size_bytes - rlc.BLOCK_HEADER_BYTES)
                 new_bits = 8 * size_bytes
             else:
                 process["groups"] = 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from netsim.compiled import finish, kernel
-from netsim.lte.state import EXPIRED, HARQ_FAILED, NONE, QUEUE_FULL, Cell
+from netsim.lte.state import EXPIRED, HARQ_FAILED, NONE, QUEUE_FULL, UPPER_LAYER, Cell
 
 # MAC and RLC headers of a block; PDCP header and length indicator of a packet.
 BLOCK_HEADER_BYTES, PACKET_HEADER_BYTES = 3, 3
@@ -23,6 +23,8 @@ def admit(cell: Cell, packets: Any, finished: Any, now_s: float) -> None:
         counts["admitted"] += 1
         ue = cell.ues[packet["flow"] % len(cell.ues)]
         packet["unsent"], packet["next"] = packet["size"] + PACKET_HEADER_BYTES, NONE
+        if cell.drops_upper_layers:
+            _make_room(cell, ue, packet, packets, finished, now_s)
         if ue["queue_bytes"] + packet["unsent"] > cell.queue_limit_bytes:
             packet["cause"] = QUEUE_FULL
             finish(packets, finished, counts, index, now_s)
@@ -38,27 +40,74 @@ def admit(cell: Cell, packets: Any, finished: Any, now_s: float) -> None:
 
 
 @kernel
-def expire(ue: Any, packets: Any, now_s: float, discard_s: float) -> None:
+def _make_room(
+    cell: Cell, ue: Any, newcomer: Any, packets: Any, finished: Any, now_s: float
+) -> None:
+    """Drop the newest packets of the highest layer above the newcomer's, until it fits.
+
+    The head of the queue stays, since a part of it may be in the air.
+    """
+    while ue["head"] != NONE and ue["queue_bytes"] + newcomer["unsent"] > cell.queue_limit_bytes:
+        before_victim, highest, index = NONE, newcomer["layer"] + 1, ue["head"]
+        while index != ue["tail"]:
+            following = packets[index]["next"]
+            if packets[following]["layer"] >= highest:
+                before_victim, highest = index, packets[following]["layer"]
+            index = following
+        if before_victim == NONE:
+            return
+        victim = packets[before_victim]["next"]
+        packets[before_victim]["next"] = packets[victim]["next"]
+        if ue["tail"] == victim:
+            ue["tail"] = before_victim
+        _discard(ue, packets[victim], UPPER_LAYER)
+        finish(packets, finished, cell.counts[0], victim, now_s)
+
+
+@kernel
+def expire(cell: Cell, ue: Any, packets: Any, now_s: float) -> None:
     """Discard packets that have waited too long.
 
     One that is partly sent gets twice the time, or an overloaded UE would finish none.
     """
     while ue["head"] != NONE:
         packet = packets[ue["head"]]
-        begun = packet["unsent"] < packet["size"] + PACKET_HEADER_BYTES
-        if now_s - packet["in_s"] <= discard_s * (2 if begun else 1):
+        if _gives_way(cell, packet, now_s):
+            _discard(ue, packet, UPPER_LAYER)
+        elif now_s - packet["in_s"] > cell.discard_s * (2 if _is_begun(packet) else 1):
+            _discard(ue, packet, EXPIRED)
+        else:
             return
-        ue["queue_bytes"] -= packet["unsent"]
-        packet["unsent"], packet["cause"] = 0, EXPIRED
         ue["head"] = packet["next"]
 
 
 @kernel
-def segment(ue: Any, process: Any, packets: Any, room_bytes: int) -> None:
+def _is_begun(packet: Any) -> bool:
+    return bool(packet["unsent"] < packet["size"] + PACKET_HEADER_BYTES)
+
+
+@kernel
+def _gives_way(cell: Cell, packet: Any, now_s: float) -> bool:
+    """The higher an upper layer, the less it may wait."""
+    if not cell.drops_upper_layers or _is_begun(packet):
+        return False
+    return bool(packet["layer"] * (now_s - packet["in_s"]) > cell.upper_layer_s)
+
+
+@kernel
+def _discard(ue: Any, packet: Any, cause: int) -> None:
+    ue["queue_bytes"] -= packet["unsent"]
+    packet["unsent"], packet["cause"] = 0, cause
+
+
+@kernel
+def segment(cell: Cell, ue: Any, process: Any, packets: Any, room_bytes: int) -> None:
     """Fill a block from the head of the queue, cutting the last packet where it ends."""
     process["first"] = ue["head"]
     while room_bytes > 0 and ue["head"] != NONE:
         packet = packets[ue["head"]]
+        if _gives_way(cell, packet, cell.counts[0]["tti"] * cell.tti_s):
+            _discard(ue, packet, UPPER_LAYER)
         taken = min(room_bytes, packet["unsent"])
         room_bytes -= taken
         ue["queue_bytes"] -= taken

@@ -106,6 +106,8 @@ class LteSettings:
     outer_loop: bool = True
     queue_bytes: int = 500_000
     discard_ms: float = 500.0
+    drop_upper_layers: bool = False
+    upper_layer_ms: float = 150.0
 
     def __post_init__(self) -> None:
         check_range(
@@ -128,6 +130,7 @@ class LteSettings:
             target_bler=(0.001, 0.9),
             queue_bytes=(1, 10**9),
             discard_ms=(1.0, 600_000.0),
+            upper_layer_ms=(1.0, 600_000.0),
         )
         check_range(self, min_distance_m=(1.0, self.site_distance_m * 0.55))
         check_range(self, max_distance_m=(self.min_distance_m + 1.0, 1e6))
@@ -138,7 +141,7 @@ class LteSettings:
             bandwidth_mhz=RESOURCE_BLOCKS,
             tti_ms=(0.5, 1.0),
         )
-        check_switch(self, "mobility", "outer_loop")
+        check_switch(self, "mobility", "outer_loop", "drop_upper_layers")
         if not callable(self.scheduler):
             check_choice(self, scheduler=SCHEDULERS)
         self._warn_of_idle_settings()
@@ -146,6 +149,8 @@ class LteSettings:
     def _warn_of_idle_settings(self) -> None:
         if not self.outer_loop:
             warn_if_set(self, ["target_bler"], "with outer_loop=false")
+        if not self.drop_upper_layers:
+            warn_if_set(self, ["upper_layer_ms"], "without drop_upper_layers=true")
         if self.snr_db is not None:
             fading = [] if self.fading == "none" else ["fading"]
             warn_if_set(self, [*_OF_THE_CHANNEL, *fading], "with snr_db, which sets the channel")

@@ -11,15 +11,18 @@ from netsim.compiled import COUNT_FIELDS, PACKET_FIELDS
 from netsim.lte.fading import Fading
 from netsim.lte.tables import LinkTables
 
-CAUSES = ("", "lte_queue_full", "lte_expired", "lte_harq")
-QUEUE_FULL, EXPIRED, HARQ_FAILED = 1, 2, 3
+CAUSES = ("", "lte_queue_full", "lte_expired", "lte_harq", "lte_upper_layer")
+QUEUE_FULL, EXPIRED, HARQ_FAILED, UPPER_LAYER = 1, 2, 3, 4
 NONE = -1
 MAX_GROUPS = 32  # There are at most 25; rows are padded to whole vectors.
 
 COUNTS = np.dtype([*COUNT_FIELDS, ("tti", "i8"), ("stop_tti", "i8"), ("logged", "i8")])
 
 # A UE's packets form a list. `unsent` counts bytes, `in_air` unresolved blocks with a part of it.
-PACKET = np.dtype([*PACKET_FIELDS, ("unsent", "i4"), ("in_air", "i4"), ("next", "i8")], align=True)
+PACKET = np.dtype(
+    [*PACKET_FIELDS, ("layer", "i4"), ("unsent", "i4"), ("in_air", "i4"), ("next", "i8")],
+    align=True,
+)
 
 UE = np.dtype(
     [
@@ -84,6 +87,8 @@ class Cell(NamedTuple):
     step_up_db: float
     queue_limit_bytes: int
     discard_s: float
+    drops_upper_layers: bool
+    upper_layer_s: float
     random_key: int
     tables: LinkTables
     fading: Fading

@@ -192,19 +192,19 @@ def _units(path: Path) -> Iterator[tuple[_Sample, bytes]]:
     with probe.opened_video(path) as (container, track):
         if track.codec_context.name != "h264":
             raise ValueError(f"it is {track.codec_context.name.upper()}, not H.264")
-        length_bytes, sets = _configuration(track.codec_context.extradata or b"")
+        length_bytes, sets = configuration_of(track.codec_context.extradata or b"")
         yield from ((_Sample(np.nan, False), unit) for unit in sets)
         for packet in container.demux(track):
             timed = packet.pts is not None and packet.time_base and container.format.name != "h264"
             time_s = float((packet.pts or 0) * (packet.time_base or 0)) if timed else np.nan
             sample = _Sample(time_s, packet.is_discard)
             if packet.has_sidedata("new_extradata"):
-                length_bytes, sets = _configuration(bytes(packet.get_sidedata("new_extradata")))
+                length_bytes, sets = configuration_of(bytes(packet.get_sidedata("new_extradata")))
                 yield from ((sample, unit) for unit in sets)
-            yield from ((sample, unit) for unit in _in_packet(bytes(packet), length_bytes))
+            yield from ((sample, unit) for unit in units_in_packet(bytes(packet), length_bytes))
 
 
-def _configuration(extradata: bytes) -> tuple[int, list[bytes]]:
+def configuration_of(extradata: bytes) -> tuple[int, list[bytes]]:
     """Return the size of the length prefixes (0 for Annex B) and the parameter sets of ``avcC``."""
     if len(extradata) < 7 or extradata[0] != 1:
         return 0, [unit for _, unit in nal.split([extradata])]
@@ -218,7 +218,7 @@ def _configuration(extradata: bytes) -> tuple[int, list[bytes]]:
     return (extradata[4] & 3) + 1, list(filter(None, sets))
 
 
-def _in_packet(data: bytes, length_bytes: int) -> Iterator[bytes]:
+def units_in_packet(data: bytes, length_bytes: int) -> Iterator[bytes]:
     if not length_bytes:
         yield from (unit for _, unit in nal.split([data]))
         return
@@ -245,13 +245,13 @@ def coded_checksums(video: Video) -> list[int]:
     with probe.opened_video(video.path) as (container, track):
         if track.codec_context.name != "h264":
             return []
-        length_bytes, _ = _configuration(track.codec_context.extradata or b"")
+        length_bytes, _ = configuration_of(track.codec_context.extradata or b"")
         for number, packet in enumerate(container.demux(track)):
             checksums.append(0)
             with contextlib.suppress(ValueError, av.FFmpegError):
                 slices = (
                     u
-                    for u in _in_packet(bytes(packet), length_bytes)
+                    for u in units_in_packet(bytes(packet), length_bytes)
                     if nal.nal_type(u) in nal.SLICES
                 )
                 checksums[-1] = zlib.crc32(b"".join(slices))

@@ -261,6 +261,10 @@ def as_video(clip: VideoLike) -> Video:
     return clip if isinstance(clip, Video) else open_video(clip)
 
 
+def is_coded(video: Video) -> bool:
+    return video._demuxer not in ("rawvideo", "yuv4mpegpipe")
+
+
 def stored_format(video: Video) -> VideoFormat:
     """Return the format of the pictures in the file, before any conversion."""
     return video._stored

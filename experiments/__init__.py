@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from experiments.field.pcap import SeveralFlows
     from experiments.field.recordings import VideoScores, score_video
     from experiments.field.stamping import stamp_video
+    from experiments.live.exporting import export_watched
+    from experiments.live.watching import watch_channels
     from experiments.rating.opinions import Opinions, analyse_ratings, read_votes
     from experiments.rating.serving import serve_rating_test
     from experiments.recipes.predicting import predict_table
@@ -53,6 +55,7 @@ __all__ = [
     "analyse_capture",
     "analyse_ratings",
     "calibrate_models",
+    "export_watched",
     "fit_thresholds",
     "list_columns",
     "load_database",
@@ -70,6 +73,7 @@ __all__ = [
     "serve_rating_test",
     "stamp_video",
     "train_model",
+    "watch_channels",
     "write_monitor_report",
     "write_speed_page",
     "write_validation_page",
@@ -92,6 +96,8 @@ _HOMES = {
     "field.pcap": ("SeveralFlows",),
     "field.recordings": ("VideoScores", "score_video"),
     "field.stamping": ("stamp_video",),
+    "live.exporting": ("export_watched",),
+    "live.watching": ("watch_channels",),
     "rating.opinions": ("Opinions", "analyse_ratings", "read_votes"),
     "rating.serving": ("serve_rating_test",),
     "recipes.predicting": ("predict_table",),

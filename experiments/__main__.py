@@ -18,6 +18,7 @@ COMMANDS = (
     "score",
     "stamp",
     "monitor",
+    "watch",
     "predict",
     "train",
     "fuzzy",

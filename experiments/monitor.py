@@ -1,7 +1,8 @@
 """Watch videos with no reference, and list yellow and red alarms.
 
 Alarms: blur, underexposure, overexposure, noise, block_loss, blockiness, freezing, slicing,
-blackout, low_contrast, high_contrast, flicker, silence, clipping, no_audio and no_video.
+blackout, low_contrast, high_contrast, flicker, silence, clipping, packet_loss, decode_error,
+no_audio and no_video.
 
 Example:
   python -m experiments.monitor bikes carphone_pristine --set blur=5,8 --out results/monitor
@@ -55,7 +56,9 @@ def main() -> None:
         for each in sources
     ]
     for name in monitoring.unmeasured_alarms(changes, watched):
-        warnings.warn(f"--set {name} has no effect, since no file has that track.", stacklevel=1)
+        warnings.warn(
+            f"--set {name} has no effect, since no file has what it measures.", stacklevel=1
+        )
     if args.out:
         monitoring.write_monitor_report(watched, args.out, names=args.videos)
         shell.say(f"Open {args.out / 'monitor.html'}")

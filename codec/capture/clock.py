@@ -12,7 +12,7 @@ from codec.capture.units import nearest_step
 _REORDERED_FRAMES = 17
 _LEAST_STEP_S, _FIRST_STEP_S, _RESTART_STEP_S = 0.5, 10.0, 0.25
 #: A full queue can lose this much time's packets while others still come out of it.
-_LONGEST_QUEUE_S = 60.0
+LONGEST_QUEUE_S = 60.0
 
 
 class _Reading(NamedTuple):
@@ -73,11 +73,11 @@ class Clock:
             fits = True
         else:
             slack_s = self._slack_s()
-            fits = -slack_s <= step_s <= passed_s + slack_s + _LONGEST_QUEUE_S * after_loss
+            fits = -slack_s <= step_s <= passed_s + slack_s + LONGEST_QUEUE_S * after_loss
         return _Reading(last.clock, timestamp, last.ticks + step, time_ns) if fits else None
 
     def _slack_s(self) -> float:
         if len(self._steps_s) < 3:
             return _FIRST_STEP_S
         usual_s = statistics.median_low(self._steps_s)
-        return max(_LEAST_STEP_S, min(_REORDERED_FRAMES * usual_s, 3 * _LONGEST_QUEUE_S))
+        return max(_LEAST_STEP_S, min(_REORDERED_FRAMES * usual_s, 3 * LONGEST_QUEUE_S))

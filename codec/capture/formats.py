@@ -11,7 +11,7 @@ import numpy as np
 
 from codec import rtp
 from codec.capture.sdp import Section
-from codec.capture.ts_packets import sync_offset
+from codec.capture.ts_packets import is_transport_stream, sync_offset
 from codec.capture.units import nearest_step
 
 H264, TS_IN_RTP, TS_IN_UDP = "H.264 over RTP", "MPEG-TS over RTP", "MPEG-TS over UDP"
@@ -52,7 +52,7 @@ def identify(packets: Timed, sections: Sequence[Section]) -> Format:
     main = types[0]
     payloads = _payloads(by_type[main])
     is_ts = _mostly([sync_offset(each) is not None for each in payloads if len(each) > 376])
-    is_ts |= _mostly([len(each) % 188 == 0 and sync_offset(each) == 0 for each in payloads])
+    is_ts |= _mostly([is_transport_stream(each) for each in payloads])
     if is_ts or (main == _TS_TYPE and not _is_noise(payloads)):
         return Format(TS_IN_RTP, frozenset([main]), red_types=red)
     described = [section for section in sections if section.has_type(main)]

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 from codec import rtp
-from codec.capture.units import Received, Unit
+from codec.capture.units import MOST_UNIT_BYTES, Received, Unit
 from codec.h264 import nal
-
-_MOST_UNIT_BYTES = 2**25
 
 
 class RtpUnits:
@@ -26,7 +24,7 @@ class RtpUnits:
             units += self.flush()
             found = rtp.whole_units(packet.payload)
             return units + self._units(found, packet, packet.number, packet.marker, True)
-        is_too_long = len(self._data) > _MOST_UNIT_BYTES
+        is_too_long = len(self._data) > MOST_UNIT_BYTES
         if fragment.starts or is_too_long:
             units += self.flush()
         if self._first is None:

@@ -9,10 +9,9 @@ from codec import rtp
 from codec.capture.clock import Clock
 from codec.capture.ts_packets import PCR_HZ, Demultiplexer, TsPacket
 from codec.capture.ts_tables import begins_video
-from codec.capture.units import Received, Unit, nearest_step
+from codec.capture.units import MOST_UNIT_BYTES, Received, Unit, nearest_step
 
 _START_CODE = b"\0\0\1"
-_MOST_UNIT_BYTES = 2**25
 #: No frame waits longer in a decoder's buffer (ISO/IEC 13818-1, 2.14.3.1).
 _LONGEST_WAIT_S = 10.0
 _MOST_FRAMES_A_SECOND = 240
@@ -74,7 +73,7 @@ class TsUnits:
     def _take(self, packet: TsPacket, received: Received, first: int) -> list[Unit]:
         units, may_be_a_restart, clocks = [], False, self._clock.steps
         # The counter can come round to the right value when three datagrams or more are lost.
-        if packet.missing or self._lost > 2 or len(self._buffer) > _MOST_UNIT_BYTES:
+        if packet.missing or self._lost > 2 or len(self._buffer) > MOST_UNIT_BYTES:
             self.unexplained_gaps += not self._lost
             may_be_a_restart = self._has_ended and not (self._lost and self._is_numbered)
             units = self._end_the_unit(is_whole=self._has_ended)

@@ -11,6 +11,7 @@ import enum
 from collections import deque
 from typing import NamedTuple
 
+from codec.capture.clock import LONGEST_QUEUE_S
 from codec.capture.units import nearest_step
 
 #: RFC 3550's MAX_MISORDER and MAX_DROPOUT.
@@ -18,7 +19,7 @@ MISORDER, _DROPOUT = 100, 3000
 _REMEMBERED = 2**15
 #: How far a stream's rate may rise above its mean, while its packets are lost.
 _RATE_FACTOR = 4
-_LONGEST_QUEUE_S, _REORDERED_S = 60.0, 0.7
+_REORDERED_S = 0.7
 
 
 class Sighting(NamedTuple):
@@ -86,10 +87,7 @@ class Count:
         if number in self._seen:
             return self._seen[number][0] == packet.timestamp
         is_near = self.low - MISORDER <= number <= self.high + _DROPOUT
-        return (
-            is_near
-            and abs(self._seconds(packet.timestamp, self._latest.timestamp)) < _LONGEST_QUEUE_S
-        )
+        return is_near and abs(self.lead_s(packet)) < LONGEST_QUEUE_S
 
     def lead_s(self, packet: Sighting) -> float:
         """Return by how much the packet is stamped after the highest so far."""
@@ -107,10 +105,10 @@ class Count:
         self.low = min(self.low, number)
         if number <= self.high:
             return
-        step_s = self._seconds(packet.timestamp, self._latest.timestamp)
+        step_s = self.lead_s(packet)
         if step_s:
             self._frame_start = number
-        if abs(step_s) < _LONGEST_QUEUE_S:
+        if abs(step_s) < LONGEST_QUEUE_S:
             self._span_s += step_s
         self._largest_frame = max(self._largest_frame, number - self._frame_start + 1)
         self.high, self._latest = number, packet
@@ -121,7 +119,7 @@ class Count:
     def _steps_s(self, packet: Sighting) -> tuple[float, float]:
         """Return the time since the highest packet, by the timestamps and by the arrivals."""
         passed_s = max(0, packet.time_ns - self._latest.time_ns) / 1e9
-        return self._seconds(packet.timestamp, self._latest.timestamp), passed_s
+        return self.lead_s(packet), passed_s
 
     def _turns_missed(self, packet: Sighting, number: int) -> int:
         """In a long outage, the numbers can go all the way round."""
@@ -138,7 +136,7 @@ class Count:
         if gap <= MISORDER:
             return True
         stamped_s, passed_s = self._steps_s(packet)
-        if not -3 * _REORDERED_S < stamped_s < passed_s + _LONGEST_QUEUE_S:
+        if not -3 * _REORDERED_S < stamped_s < passed_s + LONGEST_QUEUE_S:
             return False  # The sender's clock began anew as well.
         is_between_frames = stamped_s != 0 and self._latest.may_end and packet.may_begin
         if gap < _DROPOUT and (not is_between_frames or self._span_s <= 0):
@@ -153,10 +151,10 @@ class Count:
         """A late packet is stamped no later than those after it, but for B frames."""
         if number < self.low - _DROPOUT:
             return False
+        if number > self.low and self.high - number <= MISORDER:
+            return True
         after = max(number + 1, self.low)
         known = next((n for n in range(after, after + 64) if n in self._seen), self.high)
         ahead_s = self._seconds(packet.timestamp, self._seen.get(known, (packet.timestamp, 0))[0])
-        if number > self.low and self.high - number <= MISORDER:
-            return True
         most_s = _REORDERED_S if number >= self.low - MISORDER else 0
-        return -_LONGEST_QUEUE_S < ahead_s <= most_s
+        return -LONGEST_QUEUE_S < ahead_s <= most_s

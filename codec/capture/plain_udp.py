@@ -10,7 +10,7 @@ import statistics
 from collections import Counter, deque
 from dataclasses import dataclass
 
-from codec.capture.datagram import Datagram
+from codec.capture.datagram import PLAIN_HEADER_BYTES, Datagram
 from codec.capture.ts_packets import NULL_PID, PACKET_BYTES, PCR_HZ, Demultiplexer, TsPacket
 from codec.capture.ts_tables import begins_video
 from codec.capture.units import Received
@@ -19,6 +19,7 @@ _DUPLICATE_WINDOW = 4
 #: The rate is learnt from this many spans between PCRs, whose datagrams wait until it is known.
 _SPANS, _MOST_HELD = 40, 2**14
 _RATE_TOLERANCE, _LONGEST_SPAN_S = 0.002, 60
+_LONGEST_WAIT_FOR_A_PCR_NS = 150 * 10**6  # The standard asks for one every 100 ms.
 
 
 @dataclass
@@ -59,7 +60,9 @@ class PlainUdpReceiver:
         if same and not _is_only_nulls(payload):
             same.copies += 1
             return []
-        self._sizes.append(datagram.size_bytes - 28 if datagram.cut else len(payload))
+        self._sizes.append(
+            datagram.size_bytes - PLAIN_HEADER_BYTES if datagram.cut else len(payload)
+        )
         packets = self._packets.push(payload, after_loss=datagram.cut)
         self._video_pids.update(packet.pid for packet in packets if begins_video(packet))
         pause_ns = datagram.time_ns - self._recent[-1].datagram.time_ns if self._recent else 0
@@ -79,6 +82,16 @@ class PlainUdpReceiver:
     def flush(self) -> list[Received]:
         self._close_the_span(0)
         return self._release(keep=0)
+
+    def release(self, before_ns: int) -> list[Received]:
+        released: list[Received] = []
+        waiting = self._open.held
+        if waiting and waiting[0].datagram.time_ns <= before_ns - _LONGEST_WAIT_FOR_A_PCR_NS:
+            self._close_the_span(0)
+            self._pcr = None  # The next span lacks its start.
+        while self._closed and self._closed[0].held[-1].datagram.time_ns <= before_ns:
+            released += self._release_a_span(by_the_clock=len(self._rates) == _SPANS)
+        return released
 
     def remarks(self) -> list[str]:
         if self._is_unsure:
@@ -137,12 +150,15 @@ class PlainUdpReceiver:
     def _release(self, keep: int) -> list[Received]:
         released: list[Received] = []
         while len(self._closed) > bool(keep) and self._held - len(self._closed[0].held) >= keep:
-            span = self._closed.popleft()
-            self._held -= len(span.held)
-            if self._has_nulls and span.ticks:
-                self._correct_by_the_clock(span)
-            released += map(self._numbered, span.held)
+            released += self._release_a_span(by_the_clock=True)
         return released
+
+    def _release_a_span(self, *, by_the_clock: bool) -> list[Received]:
+        span = self._closed.popleft()
+        self._held -= len(span.held)
+        if by_the_clock and self._has_nulls and span.ticks:
+            self._correct_by_the_clock(span)
+        return list(map(self._numbered, span.held))
 
     def _numbered(self, held: _Held) -> Received:
         datagram, number = held.datagram, self._next_number + held.lost_before

@@ -17,7 +17,7 @@ from codec.capture.datagram import Datagram
 from codec.capture.formats import H264, TS_IN_UDP, Format, without_red
 from codec.capture.numbering import MISORDER, Count, Fit, Sighting
 from codec.capture.plain_udp import PlainUdpReceiver
-from codec.capture.units import Received
+from codec.capture.units import Received, nearest_step
 
 #: Half of the sequence numbers, beyond which a late packet cannot be told from an early one.
 WIDEST_WINDOW = 2**15
@@ -42,6 +42,9 @@ class Receiver(Protocol):
     def flush(self) -> list[Received]:
         """Return all that is held, giving up on the packets that are missing before it."""
 
+    def release(self, before_ns: int) -> list[Received]:
+        """For a live flow: return what came before this time, and wait no more for any gap in it."""
+
     def remarks(self) -> list[str]:
         """Return what a reader of the figures should know of this flow."""
 
@@ -60,11 +63,17 @@ class _Arrival(NamedTuple):
 @dataclass
 class _Held:
     arrival: _Arrival
-    time_ns: int
-    records: int
     is_media: bool = True
     is_repaired: bool = False
     copies: int = 1
+
+    @property
+    def time_ns(self) -> int:
+        return self.arrival.datagram.time_ns
+
+    @property
+    def records(self) -> int:
+        return self.arrival.datagram.records
 
 
 class RtpReceiver:
@@ -102,6 +111,12 @@ class RtpReceiver:
     def flush(self) -> list[Received]:
         self._drop_suspects(before=self._pushed + 1)
         return self._release(keep=0)
+
+    def release(self, before_ns: int) -> list[Received]:
+        released = []
+        while self._places and self._held[self._places[0]].time_ns <= before_ns:
+            released += self._release(keep=len(self._places) - 1)
+        return released
 
     def remarks(self) -> list[str]:
         remarks = []
@@ -191,7 +206,7 @@ class RtpReceiver:
                 self._counting_apart.add(arrival.packet.payload_type)
             elif is_near and place not in self._held and not self._is_past(place):
                 self._reach = max(self._reach, number)
-                self._add(place, _Held(arrival, arrival.datagram.time_ns, records, is_media=False))
+                self._add(place, _Held(arrival, is_media=False))
                 return
         self.left_out[OTHER_TYPE] += records
 
@@ -212,7 +227,7 @@ class RtpReceiver:
             place = (count.epoch, count.extended(original.sequence))
             if place not in self._held and not self._is_past(place):
                 is_media = arrival.packet.payload_type in self._format.payload_types
-                self._add(place, _Held(arrival, datagram.time_ns, datagram.records, is_media, True))
+                self._add(place, _Held(arrival, is_media, is_repaired=True))
                 return
         self.left_out["are retransmissions that repair nothing"] += datagram.records
 
@@ -221,11 +236,11 @@ class RtpReceiver:
         if held is None and self._is_past(place):
             self.left_out["came too late to be put in order"] += datagram.records
         elif held is None:
-            self._add(place, _Held(arrival, datagram.time_ns, datagram.records))
+            self._add(place, _Held(arrival))
         elif not held.is_media:
             self._counting_apart.add(held.arrival.packet.payload_type)
             self.left_out[OTHER_TYPE] += held.records
-            self._held[place] = _Held(arrival, datagram.time_ns, datagram.records)
+            self._held[place] = _Held(arrival)
         elif held.is_repaired:  # The original was only slow.
             held.is_repaired = False
         else:
@@ -282,5 +297,5 @@ class RtpReceiver:
 
 
 def _are_neighbours(first: _Arrival, second: _Arrival) -> bool:
-    step = (second.packet.sequence - first.packet.sequence + MISORDER) % 2**16 - MISORDER
+    step = nearest_step(second.packet.sequence - first.packet.sequence, 16)
     return first.packet.ssrc == second.packet.ssrc and 0 < abs(step) <= MISORDER

@@ -52,7 +52,7 @@ def sections_of(text: str) -> list[Section]:
     session, *media = re.split(r"(?im)^[ \t]*(?=m=)", text)
     sections = []
     for part in media or [session] * bool(session.strip()):
-        address = re.search(r"c=IN IP[46] ([^\s/]+)", part + "\n" + session)
+        address = re.search(r"c=IN IP[46] ([^\s/]+)", part + "\n" + session, re.IGNORECASE)
         sections.append(Section(part, address[1] if address else ""))
     return sections
 
@@ -82,3 +82,8 @@ def parameter_sets_for(sections: Sequence[Section], payload_type: int) -> list[b
             "this flow's"
         )
     return list(offers.pop()) if offers else []
+
+
+def check_parameter_sets(section: Section) -> None:
+    """Raise a ValueError if they cannot be read, for whichever payload type."""
+    section.parameter_sets(payload_type=-1)

@@ -1,8 +1,10 @@
-"""Which video a transport stream carries, from its programme tables or else from its bytes."""
+"""Which video and sound a transport stream carries, from its programme tables or else from its bytes."""
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from codec.capture.ts_packets import Demultiplexer, TsPacket
 
@@ -16,7 +18,56 @@ _STREAM_TYPES = {
     0x24: "HEVC",
     0x33: "VVC",
 }
+#: The same table, and ATSC's types for AC-3.
+_SOUND_TYPES = {3: "MP2", 4: "MP2", 0x0F: "AAC", 0x11: "AAC in LATM", 0x81: "AC-3", 0x87: "E-AC-3"}
+#: DVB gives AC-3 the type of private data, and one of these descriptors.
+_PRIVATE_DATA, _SOUND_DESCRIPTORS = 6, {0x6A: "AC-3", 0x7A: "E-AC-3"}
 _PROGRAMME_MAP = 2
+_BITS_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+class Track(NamedTuple):
+    pid: int
+    codec: str
+
+
+class Programme(NamedTuple):
+    number: int
+    videos: list[Track]
+    sounds: list[Track]
+
+
+class ProgrammeMaps:
+    """Follows a live stream's programmes, whose tables may span packets and may change."""
+
+    def __init__(self) -> None:
+        self.programmes: dict[int, Programme] = {}
+        self._sections: dict[int, bytes] = {}
+
+    def push(self, packet: TsPacket) -> bool:
+        """Return whether the packet changed a programme."""
+        if packet.starts:
+            section = packet.payload[1 + packet.payload[0] :] if packet.payload else b""
+            self._sections.pop(packet.pid, None)
+        else:
+            begun = self._sections.pop(packet.pid, None)
+            section = begun + packet.payload if begun else b""
+        if len(section) < 12 or section[0] != _PROGRAMME_MAP:
+            return False
+        if len(section) < (size := _section_bytes(section)):
+            self._sections[packet.pid] = section
+            return False
+        if size < 16 or not _is_intact(section[:size]):
+            return False
+        programme = _programme(section)
+        is_new = self.programmes.get(programme.number) != programme
+        self.programmes[programme.number] = programme
+        return is_new
+
+
+def _is_intact(section: bytes) -> bool:
+    """MPEG's CRC is zlib's with the bits in the other order, and no last inversion."""
+    return zlib.crc32(section.translate(_BITS_REVERSED)) == 0xFFFFFFFF
 
 
 def begins_video(packet: TsPacket) -> bool:
@@ -36,21 +87,42 @@ def video_codecs(payloads: Iterable[bytes]) -> dict[int, str]:
             elif begins_video(packet):
                 seen[packet.pid] = seen.get(packet.pid) or _by_its_start(packet.payload)
             elif packet.starts:
-                listed |= dict(_in_a_programme_map(packet.payload))
+                listed |= dict(_videos_listed(packet.payload))
     codecs = {pid: listed.get(pid) or guess or H264 for pid, guess in seen.items()}
     return codecs | {pid: SCRAMBLED for pid in scrambled - seen.keys() if pid in listed}
 
 
-def _in_a_programme_map(payload: bytes) -> Iterator[tuple[int, str]]:
+def _videos_listed(payload: bytes) -> list[Track]:
     section = payload[1 + payload[0] :] if payload else b""
-    if len(section) < 12 or section[0] != _PROGRAMME_MAP:
-        return
-    end = min(3 + (int.from_bytes(section[1:3]) & 0xFFF) - 4, len(section))
+    is_a_map = len(section) >= 12 and section[0] == _PROGRAMME_MAP
+    return _programme(section).videos if is_a_map else []
+
+
+def _section_bytes(section: bytes) -> int:
+    return 3 + (int.from_bytes(section[1:3]) & 0xFFF)
+
+
+def _programme(section: bytes) -> Programme:
+    programme = Programme(int.from_bytes(section[3:5]), [], [])
+    end = min(_section_bytes(section) - 4, len(section))
     at = 12 + (int.from_bytes(section[10:12]) & 0xFFF)
     while at + 5 <= end:
-        if section[at] in _STREAM_TYPES:
-            yield int.from_bytes(section[at + 1 : at + 3]) & 0x1FFF, _STREAM_TYPES[section[at]]
-        at += 5 + (int.from_bytes(section[at + 3 : at + 5]) & 0xFFF)
+        kind, pid = section[at], int.from_bytes(section[at + 1 : at + 3]) & 0x1FFF
+        following = at + 5 + (int.from_bytes(section[at + 3 : at + 5]) & 0xFFF)
+        tags = _tags(section[at + 5 : following]) if kind == _PRIVATE_DATA else ()
+        described = (_SOUND_DESCRIPTORS[tag] for tag in tags if tag in _SOUND_DESCRIPTORS)
+        if kind in _STREAM_TYPES:
+            programme.videos.append(Track(pid, _STREAM_TYPES[kind]))
+        elif sound := _SOUND_TYPES.get(kind) or next(described, None):
+            programme.sounds.append(Track(pid, sound))
+        at = following
+    return programme
+
+
+def _tags(descriptors: bytes) -> Iterator[int]:
+    while len(descriptors) >= 2:
+        yield descriptors[0]
+        descriptors = descriptors[2 + descriptors[1] :]
 
 
 def _by_its_start(pes: bytes) -> str:

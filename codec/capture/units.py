@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import NamedTuple
 
+MOST_UNIT_BYTES = 2**25
+
 
 class Received(NamedTuple):
     """A packet that arrived, once its place in the sending order is settled."""

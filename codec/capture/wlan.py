@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from codec.capture.datagram import LeftOut
 
-_HAS_FCS, _IS_PADDED, _FCS_IS_BAD = 0x10, 0x20, 0x40  # Radiotap's flags.
+_IS_PADDED, _FCS_IS_BAD = 0x20, 0x40  # Radiotap's flags.
 _DATA, _NO_DATA, _QOS = 0x08, 0x40, 0x80  # In the first byte of the frame control field.
 _MORE_FRAGMENTS, _RETRY, _PROTECTED, _HT_CONTROL = 0x04, 0x08, 0x40, 0x80  # In the second.
 _SNAP = b"\xaa\xaa\x03"

@@ -13,17 +13,26 @@ from codec.comparing import (
 from codec.decoder import Decoder
 from codec.encoding import encode_pictures
 from codec.extraction import coded_checksums, has_upper_layers, top_layer_size
+from codec.faults import damaged_pictures, packets_by_frame
 from codec.layers import check_show_layer, count_layers, has_svc_slices, layers_shown
 from codec.limits import as_frame_rate
 from codec.playout import best_layers, judge_packets, lossless, with_layers_intact
 from codec.prediction import damaged_frames
 from codec.probe import check_not_input
-from codec.process import run_ffmpeg
+from codec.process import file_input, file_url, run_ffmpeg
 from codec.rebuilding import CONCEALMENTS, Span, find_spans, rebuild_span, watch, watch_span
 from codec.refresh import recovery_points, refreshed_slots, with_refreshes
 from codec.settings import DEFAULT_CRF, NO_B_FRAMES_IN_LAYERS
 from codec.stream import STREAM_SUFFIXES, access_units, places_in_source
-from codec.video import SAMPLE_CLIPS, VideoLike, as_video, conversions, raw_options, stored_format
+from codec.video import (
+    SAMPLE_CLIPS,
+    VideoLike,
+    as_video,
+    conversions,
+    is_coded,
+    raw_options,
+    stored_format,
+)
 from codec.writing import VIDEO_KINDS, write_pictures
 
 __all__ = [
@@ -48,7 +57,10 @@ __all__ = [
     "conversions",
     "count_layers",
     "damaged_frames",
+    "damaged_pictures",
     "encode_pictures",
+    "file_input",
+    "file_url",
     "find_spans",
     "has_svc_slices",
     "has_upper_layers",
@@ -56,9 +68,11 @@ __all__ = [
     "in_matrix_of_stream",
     "in_one_matrix",
     "in_usual_matrix",
+    "is_coded",
     "judge_packets",
     "layers_shown",
     "lossless",
+    "packets_by_frame",
     "places_in_source",
     "raw_options",
     "rebuild_span",

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
-from experiments.evidence import layers, measures, net, networks, overall, people
+from experiments.evidence import layers, measures, net, networks, overall, people, smearing
 from experiments.evidence.finding import Finding, markdown_table
 from experiments.evidence.parts import ACCURACY, checked
 from experiments.tables.files import PathLike, check_not_stored, write_text
@@ -53,6 +54,10 @@ et al., which are against viewers. Strengths run from 0 to 1 in steps of 0.2.
 
 The two contrast alarms fall just short of 0.9. Contrast is a property of the scene as much as of
 the signal: a clip of bare asphalt is flat when clean, and is not harsh even when stretched.
+
+The last two rows use real damage from packet loss. A smeared picture is sharp and well lit, so the
+picture alarms miss much of it. That is why `packet_loss` and `decode_error` are alarms too. They
+need the received stream, and cannot be had from a video that was decoded or encoded again.
 """
 _LAYERS = """Twelve UEs at 30 km/h all watch one clip, over ten seeds. The [layers](layers.md) are QCIF at
 QP 30 and CIF at QP 26. The single stream has their total bit rate, the same key frames and no B
@@ -105,7 +110,11 @@ def write_validation_page(
             net.findings(data, figure, jobs),
         ),
         "metrics": ("Metrics and fuzzy systems", "", measures.metric_findings(data)),
-        "alarms": ("The monitor's alarms", _ALARMS, measures.alarm_findings(data) if data else ()),
+        "alarms": (
+            "The monitor's alarms",
+            _ALARMS,
+            chain(measures.alarm_findings(data), smearing.findings(data, jobs)) if data else (),
+        ),
         "lte": ("LTE", "", networks.lte_findings()),
         "links": ("802.11, NetEm and traces", "", networks.other_link_findings(data)),
         "layers": ("Layers against one stream", _LAYERS, layers.findings(jobs)),

@@ -24,7 +24,7 @@ _ONE, _PLAIN_QUEUE, _DROPPING = "one stream", "layers", "layers, with `drop_uppe
 def _total_kbps(clip: str) -> int:
     with tempfile.TemporaryDirectory() as folder:
         stream = codec.encode(clip, Path(folder) / "layers.h264", _LAYERS)
-    return round(8 * stream.frames["size_bytes"].mean() * float(stream.format.fps) / 1e3)
+    return round(8 * float(stream.frames["size_bytes"].mean()) * float(stream.format.fps) / 1e3)
 
 
 def _results(clip: str, jobs: int | None) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 ACCURACY = ("people", "overall", "net", "metrics", "alarms", "lte", "links", "layers")
-SPEED = ("networks", "kernels", "frames", "sweep", "growth", "memory")
+SPEED = ("networks", "kernels", "frames", "sweep", "growth", "memory", "watch")
 SHIPPED = ("nn", "fuzzy", "proxy", "damage", "monitor")
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
-from experiments.evidence import crowds, growth, long_captures, speed
+from experiments.evidence import crowds, growth, live, long_captures, speed
 from experiments.evidence.finding import markdown_table
 from experiments.evidence.parts import SPEED, checked
 from experiments.running.process import available_cores
@@ -18,7 +18,7 @@ from experiments.tables.files import PathLike, check_not_stored, write_text
 
 _PAGE = """# Speed and scale
 
-`vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM` writes this page in about 15
+`vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM` writes this page in about 25
 minutes. Each line is measured beside its peer in that one run, as CPU time with compiled code
 cached. The first use on a machine also spends about half a minute compiling.
 
@@ -38,7 +38,11 @@ The sweep's peer is handed encoded streams and raw sources. It computes FFmpeg's
 behind `mos_overall`, and the report, and with those it misses its target. Start-up and the report do
 not share out among workers.
 
-{others}"""
+{others}
+The SD channels are 720x576: ten of H.264 at 2.5 Mb/s, and five of MPEG-2 at 4 Mb/s. The HD channel is
+1080p H.264 at 8 Mb/s. All have sound. Their sender runs on the same two cores, and its time is not
+counted.
+"""
 
 
 def write_speed_page(
@@ -51,11 +55,12 @@ def write_speed_page(
 ) -> None:
     """Measure speed and memory beside the peers, and write the Markdown page that lists them.
 
-    All the parts take about 15 minutes, and `kernels` needs the `dev` extra.
+    All the parts take about 25 minutes, and `kernels` needs the `dev` extra.
 
     Args:
         out: The page's file.
-        parts: Which of `networks`, `kernels`, `frames`, `sweep`, `growth` and `memory` to measure.
+        parts: Which of `networks`, `kernels`, `frames`, `sweep`, `growth`, `memory` and `watch` to
+            measure.
         ns3_lte: The built ns-3 program for the LTE cell. Without it, that peer is left out.
         ns3_wifi: The built ns-3 program for 802.11.
         progress: Print each line as it is measured.
@@ -85,6 +90,7 @@ def write_speed_page(
                 ),
             ),
             "memory": (others, growth.memory_rows(scratch)),
+            "watch": (others, chain(live.load_rows(scratch), live.alarm_rows(scratch))),
         }
         for table, rows in (measurements[part] for part in parts):
             for row in rows:

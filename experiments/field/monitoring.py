@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import codec
@@ -15,8 +16,12 @@ import qoe
 from codec.inner import (
     SAMPLE_CLIPS,
     VideoLike,
+    damaged_pictures,
     in_limited_range,
+    is_coded,
+    packets_by_frame,
     sound_windows,
+    stored_format,
     tracks,
     warn_about_reading,
 )
@@ -49,6 +54,7 @@ class Monitoring:
         alarms: A row for each `alarm`, with its `level`, `start_s`, `end_s` and worst `value`.
         frames: The picture indicators of each frame, against `time_s`.
         sound: The sound indicators of each 100 ms, against `time_s`.
+        packets_lost: How many packets an MPEG-TS file lacks, at least. It is None for other files.
 
     Examples:
         >>> import experiments
@@ -62,6 +68,7 @@ class Monitoring:
     alarms: pd.DataFrame
     frames: pd.DataFrame = dataclasses.field(repr=False)
     sound: pd.DataFrame = dataclasses.field(repr=False)
+    packets_lost: int | None = None
 
     def summary(self) -> dict[str, Any]:
         """Return the mean of each indicator, and the alarms, as plain data."""
@@ -70,6 +77,7 @@ class Monitoring:
             "file": str(self.path),
             "duration_s": round(self.duration_s, 3),
             "frames": len(self.frames),
+            "packets_lost": self.packets_lost,
             "indicators": means.round(4).to_dict(),
             "alarms": self.alarms.to_dict("records"),
         }
@@ -101,7 +109,7 @@ def monitor_video(
     """
     levels, opened = with_defaults(thresholds), open_source(source)
     video, path = (None, opened) if isinstance(opened, Path) else (opened, opened.path)
-    frames, frame_s = pd.DataFrame(), 1.0
+    frames, frame_s, packets_lost = pd.DataFrame(), 1.0, None
     if video:
         indicators, frame_s = (
             PictureIndicators(float(video.format.fps)),
@@ -110,6 +118,7 @@ def monitor_video(
         warn_about_reading(video)
         pictures = in_limited_range(video).pictures()  # The thresholds are in its levels.
         frames = pd.DataFrame(indicators.measure(picture.luma) for picture in pictures)
+        frames, packets_lost = _with_faults(frames, video)
     track = tracks(path)[1]
     sound = pd.DataFrame(
         map(sound_indicators, sound_windows(path, *track, _WINDOW_S)) if track else []
@@ -133,7 +142,29 @@ def monitor_video(
         table.sort_values(["start_s", "alarm"], ignore_index=True),
         frames,
         sound,
+        packets_lost,
     )
+
+
+def _with_faults(frames: pd.DataFrame, video: codec.Video) -> tuple[pd.DataFrame, int | None]:
+    """Add what the file's own decoder and packets show, and count the lost packets."""
+    if not is_coded(video) or not (damaged := damaged_pictures(video.path)):
+        return frames, None
+    fps, stored_fps = video.format.fps, stored_format(video).fps
+    # A video that was converted may have another rate than its file, or be looped.
+    places = (np.arange(len(frames)) * float(stored_fps / fps)).astype(int) % len(damaged)
+    is_damaged = pd.Series(np.array(damaged)[places])
+    damaged_for = is_damaged.groupby((~is_damaged).cumsum()).cumsum()
+    frames = frames.assign(decode_error=damaged_for * float(1e3 / fps))
+    if (by_frame := packets_by_frame(video.path)) is None:
+        return frames, None
+    counts = pd.DataFrame(by_frame, columns=["came", "lost"])
+    # Frames that cannot be decoded at the start have packets too, so the ends are aligned.
+    counts = counts.groupby((counts.index + len(damaged) - len(counts)).to_numpy().clip(0)).sum()
+    counts = counts.reindex(range(len(damaged)), fill_value=0)
+    second = counts.rolling(max(1, round(stored_fps)), min_periods=1).sum()
+    loss_pct = 100 * second["lost"] / (second["came"] + second["lost"]).clip(lower=1)
+    return frames.assign(packet_loss=loss_pct.to_numpy()[places]), int(counts["lost"].sum())
 
 
 def unmeasured_alarms(names: Iterable[str], watched: Sequence[Monitoring]) -> list[str]:

@@ -2,29 +2,26 @@
 
 from __future__ import annotations
 
-import ipaddress
 import math
 import sqlite3
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import flask
-import waitress
 
+from experiments.pages.serving import guarded_app
 from experiments.rating.design import SCALES
 from experiments.rating.votes import VoteStore
 
-_MAX_NAME, _MAX_BODY_BYTES = 40, 4096
+_MAX_NAME = 40
 _POLICY = "default-src 'self'; media-src blob:; img-src blob: data:; frame-ancestors 'none'"
 
 
 def create_app(
     store: VoteStore, media: list[Path], *, pause_after_s: float, pause_s: float
 ) -> flask.Flask:
-    app = flask.Flask(__name__)
-    app.config["MAX_CONTENT_LENGTH"] = _MAX_BODY_BYTES
+    app = guarded_app(__name__, _POLICY)
 
     def trials() -> list[sqlite3.Row]:
         return store.trials(flask.request.headers.get("X-Observer", "")) or flask.abort(403)
@@ -84,17 +81,6 @@ def create_app(
             store.vote(token, position, 5 - _count("choice", 4))
         return state()
 
-    @app.after_request
-    def protect(response: flask.Response) -> flask.Response:
-        response.headers.update(
-            {
-                "Content-Security-Policy": _POLICY,
-                "Cache-Control": "no-store",
-                "X-Content-Type-Options": "nosniff",
-            }
-        )
-        return response
-
     return app
 
 
@@ -117,29 +103,3 @@ def _pause_left_s(done: list[sqlite3.Row], pause_after_s: float, pause_s: float)
         last_at = row["voted_at"]
     due = bool(done) and last_at - began_at >= pause_after_s
     return max(0, math.ceil(last_at + pause_s - time.time())) if due else 0
-
-
-def serve(app: flask.Flask, host: str, port: int, announce: Callable[[str], None]) -> None:
-    """Serve until interrupted. On loopback, a request under any other host name is refused."""
-    if host == "localhost":
-        host = "127.0.0.1"
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        raise ValueError(
-            f"--host must be an IP address of this machine, or 0.0.0.0, not {host}."
-        ) from None
-    shown = f"[{host}]" if address.version == 6 else host
-    if address.is_loopback:
-        app.config["TRUSTED_HOSTS"] = [shown, "localhost"]
-    try:
-        # Waitress stores a whole body before the application sees it, so it needs the limit too.
-        server = waitress.create_server(
-            app, host=host, port=port, threads=8, max_request_body_size=_MAX_BODY_BYTES + 1
-        )
-    except (OSError, OverflowError, ValueError) as error:
-        raise ValueError(
-            f"Cannot listen on {shown}:{port} ({error}). Give another --port."
-        ) from None
-    announce(f"http://{shown}:{server.effective_port}/")
-    server.run()

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 from pathlib import Path
 
+from experiments.pages.serving import open_server
 from experiments.rating.design import Design, list_stimuli
 from experiments.rating.media import prepare_media
 from experiments.rating.provenance import other_videos
-from experiments.rating.server import create_app, serve
+from experiments.rating.server import create_app
 from experiments.rating.votes import STORE_NAME, VoteStore
 from experiments.store.database import Database, load_database
 from experiments.store.sequence import video_fingerprint
@@ -63,7 +63,9 @@ def serve_rating_test(
     media = prepare_media(opened, design.method, votes.stimuli, progress=progress)
     if not prepare_only:
         app = create_app(votes, media, pause_after_s=60 * pause_after_min, pause_s=60 * pause_min)
-        serve(app, host, port, functools.partial(_announce, path))
+        server, url = open_server(app, host, port)
+        print(f"The test is at {url} and votes go to {path}", flush=True)
+        server.run()
 
 
 def open_store(path: Path, design: Design, database: Database) -> VoteStore:
@@ -81,7 +83,3 @@ def open_store(path: Path, design: Design, database: Database) -> VoteStore:
             )
     videos = {sequence.id: video_fingerprint(sequence) for sequence in database}
     return VoteStore.create(path, design, stimuli, videos)
-
-
-def _announce(store: Path, url: str) -> None:
-    print(f"The test is at {url} and votes go to {store}", flush=True)

@@ -11,7 +11,8 @@ from qoe.metrics.metric import Footage, Luma, Measurement, Metric, Pair
 from qoe.metrics.strred import entropic_differences
 from qoe.moavi.alarms import ALARM_COLUMNS, CHECKS, Thresholds, find_alarms, with_defaults
 from qoe.moavi.indicators import PictureIndicators
-from qoe.moavi.sound import sound_indicators
+from qoe.moavi.sound import levels_db, sound_indicators
+from qoe.moavi.tracking import Alarm, AlarmTracker
 from qoe.model import Floats, inputs_among, model_as_dict
 from qoe.votes import Votes
 
@@ -22,6 +23,8 @@ __all__ = [
     "SHIPPED",
     "SHIPPED_FOLDER",
     "TOP",
+    "Alarm",
+    "AlarmTracker",
     "Column",
     "Floats",
     "Footage",
@@ -37,6 +40,7 @@ __all__ = [
     "find_alarms",
     "find_metrics",
     "inputs_among",
+    "levels_db",
     "measure",
     "model_as_dict",
     "model_file",

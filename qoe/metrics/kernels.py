@@ -148,56 +148,6 @@ def histogram(x: NDArray[np.uint8]) -> NDArray[np.int64]:
 
 
 @compiled
-def block_statistics(
-    y: NDArray[np.int16], size: int
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return the mean and the standard deviation of each whole block."""
-    rows, columns = y.shape[0] // size, y.shape[1] // size
-    means, deviations = np.empty((rows, columns)), np.empty((rows, columns))
-    for row in range(rows):
-        sums, squares = np.zeros(columns * size, np.int32), np.zeros(columns * size, np.int32)
-        for line in y[row * size : (row + 1) * size]:
-            for i in range(len(sums)):
-                sums[i] += line[i]
-                squares[i] += line[i] * line[i]
-        for column in range(columns):
-            mean = sums[column * size : (column + 1) * size].sum() / size**2
-            square = squares[column * size : (column + 1) * size].sum() / size**2
-            means[row, column], deviations[row, column] = mean, np.sqrt(square - mean * mean)
-    return means, deviations
-
-
-@compiled
-def edge_width(y: NDArray[np.int16]) -> float:
-    """Return the mean width of the strong vertical edges, or 0 if there are none."""
-    height, width = y.shape
-    sobel, energy = np.zeros((height, width), np.int16), 0
-    for row in range(1, height - 1):
-        above, line, below, out = y[row - 1], y[row], y[row + 1], sobel[row]
-        for i in range(width - 2):
-            value = above[i + 2] - above[i] + 2 * (line[i + 2] - line[i]) + below[i + 2] - below[i]
-            out[i + 1] = value
-            energy += value * value
-    least = max(2 * np.sqrt(energy / y.size), 20.0)
-    total = edges = 0
-    for row in range(1, height - 1):
-        line, out = y[row], sobel[row]
-        for i in range(1, width - 1):
-            if (
-                abs(out[i]) > least
-                and abs(out[i]) >= abs(out[i - 1])
-                and abs(out[i]) > abs(out[i + 1])
-            ):
-                sign, left, right = 1 if out[i] > 0 else -1, i, i
-                while left > 0 and sign * (line[left] - line[left - 1]) > 0:
-                    left -= 1
-                while right < width - 1 and sign * (line[right + 1] - line[right]) > 0:
-                    right += 1
-                total, edges = total + right - left, edges + 1
-    return total / edges if edges else 0.0
-
-
-@compiled
 def worst_cell_error(x: NDArray[np.uint8], y: NDArray[np.uint8], cells: int) -> float:
     """Return the greatest mean squared error among ``cells`` by ``cells`` parts of the picture."""
     height, width = x.shape

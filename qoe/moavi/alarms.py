@@ -35,11 +35,15 @@ CHECKS = {
     "flicker": Check("flicker", True, 0.5),
     "silence": Check("silence", False, 1.0),
     "clipping": Check("clipping", True, 0.0),
+    "packet_loss": Check("packet_loss", True, 0.0),
+    "decode_error": Check("decode_error", True, 0.0),
 }
 
-#: Not fitted: the paper's 100 ms for freezing, and conventional levels for sound.
+#: Not fitted: the paper's 100 ms for freezing, conventional levels for sound, and any fault at all.
 FIXED_THRESHOLDS = {"freezing": (100.0, 1000.0), "silence": (-50.0, -70.0), "clipping": (0.1, 2.0)}
-_OF_LEVELS = ("blackout", "exposure", "contrast")
+FIXED_THRESHOLDS |= {"packet_loss": (0.001, 2.0), "decode_error": (1.0, 1000.0)}
+#: A wholly blank picture has no detail or motion to raise alarms about.
+OF_DETAIL = ("blur", "noise", "block_loss", "blockiness", "freezing", "slicing", "flicker")
 ALARM_COLUMNS = ["alarm", "level", "start_s", "end_s", "value"]
 
 Thresholds = Mapping[str, float | Sequence[float]]
@@ -70,7 +74,7 @@ def find_alarms(
     """Return a row for each stretch in which an indicator (a column) is at or past yellow.
 
     The alarm is red if a long enough part of it is at or past red, and ``value`` is its worst.
-    A wholly blank picture (red ``blackout``) has no detail or motion to raise alarms about.
+    A picture is blank where ``blackout`` is red.
     """
     blank = np.asarray(
         series["blackout"] <= thresholds["blackout"][1] if "blackout" in series else False
@@ -81,7 +85,7 @@ def find_alarms(
             continue
         sign = 1 if check.higher_is_worse else -1
         badness = np.where(
-            blank & (check.indicator not in _OF_LEVELS), -np.inf, sign * series[check.indicator]
+            blank & (check.indicator in OF_DETAIL), -np.inf, sign * series[check.indicator]
         )
         yellow, red = (badness >= sign * level - 1e-9 for level in thresholds[name])
         least = max(1, round(check.least_s / step_s))

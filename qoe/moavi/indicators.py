@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qoe.metrics.fidelity import as_luma
 from qoe.metrics.metric import Luma
@@ -13,59 +13,91 @@ from qoe.model import Floats
 
 #: A frame repeats the last if no macroblock changed by more than this many levels on average.
 STILL_LEVEL = 0.5
-_FLICKER_FRAMES = 8
+#: A live encoder codes a frozen picture anew, so that it never quite repeats. It is also frozen,
+#: then, if no macroblock's mean has moved by more than this many levels for this long.
+_STEADY_LEVEL, _STEADY_S = 3.0, 0.5
+_FLICKER_FRAMES, _SAMPLED_ROWS = 8, 5
+_IN_ORDER = (
+    *("blur", "exposure", "noise", "block_loss", "blockiness"),
+    *("slicing", "blackout", "contrast", "freezing", "flicker"),
+)
 
 
 class PictureIndicators:
-    """Takes a video's frames in order. docs/measuring.md defines each indicator."""
+    """Takes a video's frames in order. docs/measuring.md defines each indicator.
 
-    def __init__(self, fps: float) -> None:
-        self._frame_ms = 1e3 / fps
-        self._previous: NDArray[np.int16] | None = None
-        self._repeats = 0
+    With ``is_live``, a freeze is found even if an encoder has added its noise to it.
+    """
+
+    OF_FULL_MEASURES = ("blur", "exposure", "noise", "blockiness", "contrast")
+
+    def __init__(self, fps: float, *, is_live: bool = False) -> None:
+        self.fps, self._is_live = fps, is_live
+        self._previous: tuple[Luma, Floats] | None = None  # With its macroblocks' means.
+        self._steady_means: Floats | None = None
+        self._repeats = self._steady_frames = 0
         self._shifts: deque[float] = deque(maxlen=_FLICKER_FRAMES - 1)
 
-    def measure(self, picture: ArrayLike) -> dict[str, float]:
-        from qoe.metrics import kernels
+    def measure(self, picture: ArrayLike, *, in_full: bool = True) -> dict[str, float]:
+        """Without ``in_full``, the costly indicators whose alarms must last are left out."""
+        from qoe.metrics.kernels import histogram  # Imports Numba, which takes a while.
+        from qoe.moavi import kernels
 
         luma = as_luma(picture)
-        y = luma.astype(np.int16)
-        across, down = np.abs(y[:, 1:] - y[:, :-1]), np.abs(y[1:] - y[:-1])
-        column_steps, row_steps = across.mean(axis=0), down.mean(axis=1)
-        means, deviations = kernels.block_statistics(y, 16)
-        ranked, flattest = (
-            np.sort(means, axis=None),
-            np.sort(kernels.block_statistics(y, 8)[1], axis=None),
-        )
-        shares = kernels.histogram(luma) / luma.size
+        column_steps, row_steps = kernels.mean_steps(luma)
+        means, deviations = kernels.block_statistics(luma, 16)
+        counted = luma if in_full else as_luma(luma[::_SAMPLED_ROWS])
+        shares = histogram(counted) / counted.size
         darkest, brightest = np.searchsorted(shares.cumsum(), [0.01, 0.99])
-        return {
-            "blur": kernels.edge_width(y),
-            "exposure": float(ranked[:3].mean() + ranked[-3:].mean()) / 2,
-            "noise": float(flattest[: max(1, len(flattest) // 10)].mean()),
-            "block_loss": _lost_blocks(across, down, deviations),
-            "blockiness": _blockiness(luma, column_steps, row_steps),
+        found = {
+            "block_loss": float(kernels.lost_blocks(luma, deviations)),
             "slicing": max(_sharpest_border(row_steps), _sharpest_border(column_steps)),
             "blackout": float(brightest - darkest),
-            "contrast": float(np.sqrt(shares @ (np.arange(256) - shares @ np.arange(256)) ** 2)),
-            **self._over_time(y),
+            **self._over_time(luma, means),
         }
+        if in_full:
+            ranked: Floats = np.sort(means, axis=None)
+            flattest: Floats = np.sort(kernels.block_statistics(luma, 8)[1], axis=None)
+            levels = np.arange(256)
+            found |= {
+                "blur": kernels.edge_width(luma.astype(np.int16)),
+                "exposure": float(ranked[:3].mean() + ranked[-3:].mean()) / 2,
+                "noise": float(flattest[: max(1, len(flattest) // 10)].mean()),
+                "blockiness": _blockiness(luma, column_steps, row_steps),
+                "contrast": float(np.sqrt(shares @ (levels - shares @ levels) ** 2)),
+            }
+        return {name: found[name] for name in _IN_ORDER if name in found}
 
-    def _over_time(self, y: NDArray[np.int16]) -> dict[str, float]:
-        from qoe.metrics import kernels
+    def _over_time(self, luma: Luma, means: Floats) -> dict[str, float]:
+        from qoe.moavi import kernels
 
         if self._previous is not None:
-            change = y - self._previous
-            still = kernels.block_statistics(np.abs(change), 16)[0].max() <= STILL_LEVEL
-            self._repeats = self._repeats + 1 if still else 0
-            self._shifts.append(float(np.median(kernels.block_statistics(change, 16)[0])))
-        self._previous = y
+            before, means_before = self._previous
+            self._repeats = self._repeats + 1 if kernels.is_still(luma, before, STILL_LEVEL) else 0
+            self._shifts.append(_median(means - means_before))
+        # A live decoder's pictures are never written to again, but a caller's array may be.
+        self._previous = (luma if self._is_live else as_luma(luma.copy()), means)
         # Brightness that goes to and fro. A fade or a cut goes one way, and cancels out.
         swing = sum(map(abs, self._shifts)) - abs(sum(self._shifts))
         return {
-            "freezing": self._repeats * self._frame_ms,
+            "freezing": max(self._repeats, self._frames_held_steady(means)) * (1e3 / self.fps),
             "flicker": swing / (_FLICKER_FRAMES - 1),
         }
+
+    def _frames_held_steady(self, means: Floats) -> int:
+        if not self._is_live:
+            return 0
+        if self._steady_means is None or np.abs(means - self._steady_means).max() > _STEADY_LEVEL:
+            self._steady_means, self._steady_frames = means, 0
+        else:
+            self._steady_frames += 1
+        return self._steady_frames if self._steady_frames >= _STEADY_S * self.fps else 0
+
+
+def _median(values: Floats) -> float:
+    """This takes a third of the time of NumPy's own."""
+    ranked = np.sort(values, axis=None)
+    return float(ranked[(len(ranked) - 1) // 2] + ranked[len(ranked) // 2]) / 2
 
 
 def _blockiness(luma: Luma, column_steps: Floats, row_steps: Floats) -> float:
@@ -81,22 +113,3 @@ def _sharpest_border(steps: Floats) -> float:
     """Return the greatest step across a macroblock border, against the steps on either side."""
     at = np.arange(15, len(steps) - 1, 16)
     return float((steps[at] / ((steps[at - 1] + steps[at + 1]) / 2 + 1)).max(initial=0))
-
-
-def _lost_blocks(across: NDArray[np.int16], down: NDArray[np.int16], deviations: Floats) -> float:
-    """Count the flat macroblocks that have a strong step on at least three sides."""
-    rows, columns = deviations.shape
-    sides = (
-        across[: 16 * rows, 15 : 16 * columns - 1 : 16].reshape(rows, 16, columns - 1).mean(axis=1)
-        > 10
-    )
-    ends = (
-        down[15 : 16 * rows - 1 : 16, : 16 * columns].reshape(rows - 1, columns, 16).mean(axis=2)
-        > 10
-    )
-    strong = np.zeros((rows, columns), int)
-    strong[:, 1:] += sides
-    strong[:, :-1] += sides
-    strong[1:] += ends
-    strong[:-1] += ends
-    return float(((deviations < 2) & (strong >= 3)).sum())

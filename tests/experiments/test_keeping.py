@@ -273,8 +273,8 @@ def test_a_row_that_would_now_differ_is_not_replaced_when_its_files_are_restored
     shutil.rmtree(tmp_path / "streams")
     encode = experiments.running.workspace.encode_pictures
 
-    def by_another_x264(pictures, format, path, encoder, keep):
-        return encode(pictures, format, path, codec.Encoder(crf=40), keep)
+    def by_another_x264(pictures, format, path, encoder, *rest):
+        return encode(pictures, format, path, codec.Encoder(crf=40), *rest)
 
     with (
         mock.patch("experiments.running.workspace.encode_pictures", by_another_x264),

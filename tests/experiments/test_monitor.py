@@ -1,3 +1,5 @@
+import contextlib
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -7,6 +9,9 @@ from support import command, ffmpeg
 import codec
 import experiments
 import qoe
+from codec.faults import damaged_pictures
+from codec.h264 import nal
+from codec.stream import access_units
 from codec.writing import write_pictures
 from experiments.evidence import artefacts
 from qoe.moavi.alarms import CHECKS
@@ -127,3 +132,62 @@ def test_a_tie_goes_to_the_mildest_threshold():
 )
 def test_wrong_thresholds_are_refused(clip, setting, said):
     assert command("monitor", clip, "--set", setting).refused(said)
+
+
+@pytest.fixture(scope="module")
+def scene_cut(tmp_path_factory):
+    """H.264 whose scene changes at frame 30, a P frame, with the next IDR at frame 60."""
+    folder = tmp_path_factory.mktemp("cut")
+    scenes = [
+        codec.open_video(name).converted(size=(176, 144)) for name in ("carphone_pristine", "bikes")
+    ]
+    lumas = [
+        p.luma
+        for scene, count in zip(scenes, (30, 45), strict=True)
+        for p in itertools.islice(scene.pictures(), count)
+    ]
+    source = write(folder / "cut.y4m", np.array(lumas))
+    return codec.encode(source, folder / "cut.h264", codec.Encoder(gop=60, b_frames=0))
+
+
+def faults_of(path):
+    alarms = experiments.monitor_video(path).alarms
+    found = alarms[alarms["alarm"].isin(["decode_error", "packet_loss"])]
+    return found[["alarm", "level", "start_s", "end_s"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize("container", ["h264", "mp4", "ts"])
+@pytest.mark.parametrize("part", ["all", "half"])
+def test_a_lost_scene_cut_is_an_alarm_until_the_next_key_frame(
+    scene_cut, tmp_path, container, part
+):
+    frames = access_units(scene_cut)
+    (cut,) = frames[30]
+    frames[30] = [] if part == "all" else [cut[: len(cut) // 2]]
+    (tmp_path / "a.264").write_bytes(nal.join(itertools.chain(*frames)))
+    for source, name in ((scene_cut.path, "sound"), (tmp_path / "a.264", "damaged")):
+        ffmpeg("-r", 25, "-f", "h264", "-i", source, "-c", "copy", tmp_path / f"{name}.{container}")
+    assert faults_of(tmp_path / f"sound.{container}") == []
+    end_s = (59 if part == "all" else 60) / 25
+    assert faults_of(tmp_path / f"damaged.{container}") == [["decode_error", "red", 1.2, end_s]]
+
+
+@pytest.mark.parametrize("packet_bytes", [188, 192])
+def test_packets_that_a_transport_stream_lacks_are_counted(scene_cut, tmp_path, packet_bytes):
+    mode = ["-mpegts_m2ts_mode", int(packet_bytes == 192)]
+    ffmpeg("-r", 25, "-i", scene_cut.path, "-c", "copy", *mode, tmp_path / "a.ts")
+    assert experiments.monitor_video(tmp_path / "a.ts").packets_lost == 0
+    data = (tmp_path / "a.ts").read_bytes()
+    at = data.index(access_units(scene_cut)[30][0][:24]) // packet_bytes + 1
+    (tmp_path / "b.ts").write_bytes(data[: at * packet_bytes] + data[(at + 3) * packet_bytes :])
+    (found,) = command("monitor", tmp_path / "b.ts", "--json").json["videos"]
+    assert found["packets_lost"] == 3
+    assert ["packet_loss", "red", 1.2, 2.2] in faults_of(tmp_path / "b.ts")
+
+
+def test_of_the_outside_streams_only_those_with_losses_have_decode_errors(data):
+    flagged = set()
+    for path in sorted((data / "h264").iterdir()):
+        with contextlib.suppress(ValueError):  # It holds no video.
+            flagged |= {path.name} if any(damaged_pictures(path)) else set()
+    assert flagged == {"BA_MW_D_P_LOST.264"}

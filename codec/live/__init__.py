@@ -1,0 +1,1 @@
+"""Live channels: from datagrams as they arrive to pictures and sound. Nothing here has a socket."""

@@ -1,0 +1,115 @@
+"""Decode a live channel's video and sound, from bytes that are cut anywhere."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from codec.faults import CheckedDecoder, Decoded
+
+#: FFmpeg's decoder for each codec that a programme may list.
+VIDEO_DECODERS = {"H.264": "h264", "MPEG-2": "mpeg2video", "MPEG-1": "mpeg2video"}
+_SOUND_DECODERS = {
+    "MP2": "mp3float",  # It reads all three layers.
+    "AAC": "aac",
+    "AAC in LATM": "aac_latm",
+    "AC-3": "ac3",
+    "E-AC-3": "eac3",
+}
+_MOST_PIXELS, _LEAST_SIDE = 4096 * 2304, 16
+_FULL_RANGE = 2
+_TO_LIMITED_RANGE = (16 + np.arange(256) * 219 / 255).round().astype(np.uint8)
+
+
+class VideoDecoder:
+    def __init__(self, codec: str, parameter_sets: bytes = b"") -> None:
+        import av
+
+        self.codec = codec
+        self._context: Any = av.CodecContext.create(VIDEO_DECODERS[codec], "r")
+        self._context.options = {"max_pixels": str(_MOST_PIXELS)}
+        self._decoder, self._leading = CheckedDecoder(self._context), parameter_sets
+
+    @property
+    def stated_fps(self) -> float:
+        """0 if the stream states none."""
+        return float(self._context.framerate or 0)
+
+    @property
+    def pixel_aspect(self) -> float:
+        return float(self._context.sample_aspect_ratio or 1)
+
+    def decode(self, data: bytes) -> Iterator[Decoded]:
+        data, self._leading = self._leading + data, b""
+        for packet in self._context.parse(data) if data else ():
+            for decoded in self._decoder.decode(packet):
+                if min(decoded.frame.width, decoded.frame.height) >= _LEAST_SIDE:
+                    yield decoded
+
+
+def luma_of(frame: Any) -> NDArray[np.uint8]:
+    """Return a decoded frame's luma in 8 bits and the limited range, as the thresholds assume."""
+    if frame.format.components[0].bits != 8 or frame.format.is_rgb:
+        frame = frame.reformat(format="yuv420p")
+    plane = frame.planes[0]
+    luma = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width]
+    return _TO_LIMITED_RANGE[luma] if frame.color_range == _FULL_RANGE else luma
+
+
+class Previewer:
+    """Makes small JPEGs of decoded frames."""
+
+    def __init__(self, width: int) -> None:
+        from av.video.reformatter import VideoReformatter
+
+        self._width, self._reformatter = width, VideoReformatter()
+
+    def jpeg(self, frame: Any, pixel_aspect: float) -> bytes:
+        from PIL import Image
+
+        shape = min(max(frame.width * pixel_aspect / frame.height, 0.25), 4)
+        size = self._width, 2 * round(self._width / shape / 2)
+        small = self._reformatter.reformat(frame, *size, "rgb24", interpolation="AREA", threads=1)
+        plane, buffer = small.planes[0], io.BytesIO()
+        image = Image.frombytes("RGB", size, bytes(plane), "raw", "RGB", plane.line_size)
+        image.save(buffer, "JPEG", quality=75)
+        return buffer.getvalue()
+
+
+class SoundDecoder:
+    """Gives windows of samples by channel (column), on a full scale of 1."""
+
+    def __init__(self, codec: str, window_s: float) -> None:
+        import av
+
+        self.codec, self._av, self._window_s = codec, av, window_s
+        # MPEG's parser renames its context after the layer that it finds, so it has its own.
+        self._parser: Any = av.CodecContext.create(_SOUND_DECODERS[codec], "r")
+        self._context: Any = av.CodecContext.create(_SOUND_DECODERS[codec], "r")
+        self._waiting: list[NDArray[np.float32]] = []
+        self._layout = (0, 0)
+
+    def decode(self, data: bytes) -> list[NDArray[np.float32]]:
+        windows = []
+        for packet in self._parser.parse(data) if data else ():
+            with contextlib.suppress(self._av.FFmpegError):  # Too many of these raise no_audio.
+                for frame in self._context.decode(packet):
+                    windows += self._add(frame.to_ndarray(), frame.sample_rate)
+        return windows
+
+    def _add(self, planes: NDArray[np.float32], rate_hz: int) -> list[NDArray[np.float32]]:
+        if self._layout != (len(planes), rate_hz):
+            self._layout, self._waiting = (len(planes), rate_hz), []
+        self._waiting.append(planes)
+        size = max(3, round(rate_hz * self._window_s))
+        if sum(each.shape[1] for each in self._waiting) < size:
+            return []
+        samples = np.hstack(self._waiting)
+        whole = samples.shape[1] // size * size
+        self._waiting = [samples[:, whole:]]
+        return [samples[:, start : start + size].T for start in range(0, whole, size)]

@@ -1,0 +1,129 @@
+"""The indicators and alarms of the channels that were watched, in SQLite. Times are Unix times."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import sqlite3
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from experiments.live.reports import COUNTS, INDICATORS
+from experiments.tables.files import replacing
+
+FILE_NAME, FORMAT_VERSION, USUAL_KEEP_DAYS = "watch.sqlite", 1, 7.0
+_APPLICATION_ID = int.from_bytes(b"VQwa")
+_SCHEMA = f"""
+PRAGMA journal_mode = WAL;
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE settings (keep_days REAL NOT NULL);
+INSERT INTO settings VALUES ({USUAL_KEEP_DAYS});
+CREATE TABLE channels (id INTEGER PRIMARY KEY, url TEXT UNIQUE NOT NULL, name TEXT NOT NULL);
+CREATE TABLE turns (id INTEGER PRIMARY KEY, channel INTEGER, start_s REAL, end_s REAL);
+CREATE INDEX turns_by_end ON turns (end_s);
+CREATE TABLE seconds (
+    channel INTEGER, time_s REAL, duration_s REAL,
+    {", ".join(f"{name} INTEGER" for name in COUNTS)},
+    {", ".join(f"{name} REAL" for name in INDICATORS)},
+    PRIMARY KEY (channel, time_s)
+) WITHOUT ROWID;
+CREATE TABLE alarms (
+    id INTEGER PRIMARY KEY, channel INTEGER, alarm TEXT, level TEXT, start_s REAL, end_s REAL,
+    value REAL, picture BLOB
+);
+CREATE INDEX alarms_by_end ON alarms (end_s);
+COMMIT;
+"""
+#: So many rows of a channel are removed at a time, so that watching never waits for it.
+_MOST_REMOVED = 2000
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """Open a history that exists."""
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} does not exist, so nothing has been watched there.")
+    connection = sqlite3.connect(path, timeout=30)
+    connection.row_factory = sqlite3.Row
+    try:
+        kind, version = (
+            connection.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("application_id", "user_version")
+        )
+    except sqlite3.DatabaseError:
+        kind = version = 0
+    if kind != _APPLICATION_ID or version > FORMAT_VERSION:
+        connection.close()
+        why = (
+            "was made by a later vidqoe"
+            if kind == _APPLICATION_ID
+            else "is damaged, or is not ours"
+        )
+        raise ValueError(f"{path} {why}, and was left as it is. Choose another --out.")
+    return connection
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection]:
+    with contextlib.closing(connect(path)) as connection:
+        connection.execute("PRAGMA query_only = true")
+        yield connection
+
+
+def keep_days_of(connection: sqlite3.Connection) -> float:
+    return float(connection.execute("SELECT keep_days FROM settings").fetchone()[0])
+
+
+class History:
+    """What is written is kept from the next ``commit`` on, even if the process is then killed."""
+
+    def __init__(self, path: Path, keep_days: float | None) -> None:
+        """With no ``keep_days``, the file keeps its own."""
+        if not path.exists():
+            with replacing(path) as new, contextlib.closing(sqlite3.connect(new)) as connection:
+                connection.executescript(_SCHEMA)
+        self._db = connect(path)
+        self._db.execute("PRAGMA synchronous = NORMAL")
+        if keep_days is not None:
+            self._db.execute("UPDATE settings SET keep_days = ?", [keep_days])
+        self.keep_days = keep_days_of(self._db)
+        self._pruned_channel = 0
+
+    def add_channel(self, url: str, name: str) -> int:
+        adding = "INSERT INTO channels (url, name) VALUES (?, ?) ON CONFLICT (url) DO UPDATE SET name = ?"
+        self._db.execute(adding, [url, name, name])
+        return int(self._db.execute("SELECT id FROM channels WHERE url = ?", [url]).fetchone()[0])
+
+    def add(self, table: str, row: Mapping[str, Any]) -> int:
+        """Return the row's id. The names come from our code, and never from a user."""
+        places = ", ".join("?" * len(row))
+        adding = f"INSERT OR REPLACE INTO {table} ({', '.join(row)}) VALUES ({places})"
+        return self._db.execute(adding, list(row.values())).lastrowid or 0
+
+    def change(self, table: str, row_id: int, row: Mapping[str, Any]) -> None:
+        changes = ", ".join(f"{name} = ?" for name in row)
+        self._db.execute(f"UPDATE {table} SET {changes} WHERE id = ?", [*row.values(), row_id])
+
+    def prune(self, now_s: float) -> None:
+        """Remove some of what is past its time. Each call takes the next few channels."""
+        if math.isinf(self.keep_days):
+            return
+        limits = {"before": now_s - 86_400 * self.keep_days, "most": _MOST_REMOVED}
+        for table in ("alarms", "turns"):
+            old = f"SELECT id FROM {table} WHERE end_s < :before LIMIT :most"
+            self._db.execute(f"DELETE FROM {table} WHERE id IN ({old})", limits)
+        following = "SELECT id FROM channels WHERE id > ? ORDER BY id LIMIT 16"
+        channels = [row[0] for row in self._db.execute(following, [self._pruned_channel])]
+        self._pruned_channel = channels[-1] if len(channels) == 16 else 0
+        old = "SELECT time_s FROM seconds WHERE channel = :channel AND time_s < :before LIMIT :most"
+        for channel in channels:
+            removing = f"DELETE FROM seconds WHERE channel = :channel AND time_s IN ({old})"
+            self._db.execute(removing, limits | {"channel": channel})
+
+    def commit(self) -> None:
+        self._db.commit()
+
+    def close(self) -> None:
+        self._db.close()

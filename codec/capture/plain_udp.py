@@ -63,10 +63,15 @@ class PlainUdpReceiver:
         self._sizes.append(
             datagram.size_bytes - PLAIN_HEADER_BYTES if datagram.cut else len(payload)
         )
-        packets = self._packets.push(payload, after_loss=datagram.cut)
-        self._video_pids.update(packet.pid for packet in packets if begins_video(packet))
+        if not datagram.cut and self._packets.push_run(payload) is not None:
+            packets, lost = [], 0
+            self._open.size_bytes += len(payload)
+        else:
+            packets = self._packets.push(payload, after_loss=datagram.cut)
+            self._video_pids.update(packet.pid for packet in packets if begins_video(packet))
+            lost = 0 if datagram.cut else self._lost_by_counters(packets)
         pause_ns = datagram.time_ns - self._recent[-1].datagram.time_ns if self._recent else 0
-        held = _Held(datagram, pause_ns, 0 if datagram.cut else self._lost_by_counters(packets))
+        held = _Held(datagram, pause_ns, lost)
         self._recent.append(held)
         self._open.held.append(held)
         self._held += 1

@@ -8,6 +8,8 @@ PACKET_BYTES = 188
 NULL_PID = 0x1FFF
 PCR_HZ = 27_000_000
 _SYNC = 0x47
+#: The fourth bytes of packets that have only a payload, with their counters in turn.
+_PLAIN_IN_TURN = bytes(range(0x10, 0x20)) * 32
 
 
 class TsPacket(NamedTuple):
@@ -59,6 +61,26 @@ class Demultiplexer:
     def holds_a_part(self) -> bool:
         """Whether the next packet began in an earlier datagram."""
         return bool(self._rest)
+
+    def push_run(self, payload: bytes) -> int | None:
+        """Take a datagram, and return its PID, if its packets are all plain ones of a PID in turn.
+
+        Most of a video's datagrams are such, and this is far quicker than ``push``. If it returns
+        None, it has changed nothing.
+        """
+        count, spare = divmod(len(payload), PACKET_BYTES)
+        if spare or not count or self._rest or not self._is_in_step:
+            return None
+        pid = payload[1] << 8 | payload[2]  # With any flag set, this is no PID that was seen.
+        if (last := self._last.get(pid)) is None:
+            return None
+        counters = _PLAIN_IN_TURN[last[0] + 1 : last[0] + 1 + count]
+        if payload[3::PACKET_BYTES] != counters or payload[::PACKET_BYTES] != b"\x47" * count:
+            return None
+        if any(payload[at::PACKET_BYTES] != payload[at : at + 1] * count for at in (1, 2)):
+            return None
+        self._last[pid], self.lost_step = (counters[-1] & 15, payload[4 - PACKET_BYTES :]), False
+        return pid
 
     def push(self, payload: bytes, *, after_loss: bool = False) -> list[TsPacket]:
         data = self._rest + payload

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import io
+import itertools
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ _SOUND_DECODERS = {
     "E-AC-3": "eac3",
 }
 _MOST_PIXELS, _LEAST_SIDE = 4096 * 2304, 16
-_FULL_RANGE = 2
+_FULL_RANGE, _JPEG_QUANTISER = 2, 6
 _TO_LIMITED_RANGE = (16 + np.arange(256) * 219 / 255).round().astype(np.uint8)
 
 
@@ -53,11 +54,14 @@ class VideoDecoder:
 
 
 def luma_of(frame: Any) -> NDArray[np.uint8]:
-    """Return a decoded frame's luma in 8 bits and the limited range, as the thresholds assume."""
+    """Return a decoded frame's luma in 8 bits and the limited range, as the thresholds assume.
+
+    To save a copy, its rows keep the decoder's padding beyond the frame's width.
+    """
     if frame.format.components[0].bits != 8 or frame.format.is_rgb:
         frame = frame.reformat(format="yuv420p")
     plane = frame.planes[0]
-    luma = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width]
+    luma = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)
     return _TO_LIMITED_RANGE[luma] if frame.color_range == _FULL_RANGE else luma
 
 
@@ -65,24 +69,39 @@ class Previewer:
     """Makes small JPEGs of decoded frames."""
 
     def __init__(self, width: int) -> None:
+        import av
         from av.video.reformatter import VideoReformatter
 
-        self._width, self._reformatter = width, VideoReformatter()
+        self._av, self._width, self._reformatter = av, width, VideoReformatter()
+        self._encoder: Any = None
+        self._numbers = itertools.count()
 
     def jpeg(self, frame: Any, pixel_aspect: float) -> bytes:
-        from PIL import Image
-
         shape = min(max(frame.width * pixel_aspect / frame.height, 0.25), 4)
         size = self._width, 2 * round(self._width / shape / 2)
-        small = self._reformatter.reformat(frame, *size, "rgb24", interpolation="AREA", threads=1)
-        plane, buffer = small.planes[0], io.BytesIO()
-        image = Image.frombytes("RGB", size, bytes(plane), "raw", "RGB", plane.line_size)
-        image.save(buffer, "JPEG", quality=75)
-        return buffer.getvalue()
+        if self._encoder is None or (self._encoder.width, self._encoder.height) != size:
+            self._encoder = encoder = self._av.CodecContext.create("mjpeg", "w")
+            encoder.width, encoder.height, encoder.pix_fmt = *size, "yuvj420p"
+            encoder.time_base, encoder.thread_count = Fraction(1), 1
+            encoder.qmin = encoder.qmax = _JPEG_QUANTISER
+            encoder.options = {"huffman": "default"}
+        small = self._reformatter.reformat(
+            frame,
+            *size,
+            "yuvj420p",
+            interpolation="FAST_BILINEAR",
+            dst_color_range="JPEG",
+            threads=1,
+        )
+        small.pts, small.time_base = next(self._numbers), Fraction(1)
+        return b"".join(map(bytes, self._encoder.encode(small)))
 
 
 class SoundDecoder:
-    """Gives windows of samples by channel (column), on a full scale of 1."""
+    """Gives windows of samples by channel (column), on a full scale of 1.
+
+    All its decoders give a plane of floats for each channel.
+    """
 
     def __init__(self, codec: str, window_s: float) -> None:
         import av
@@ -99,7 +118,8 @@ class SoundDecoder:
         for packet in self._parser.parse(data) if data else ():
             with contextlib.suppress(self._av.FFmpegError):  # Too many of these raise no_audio.
                 for frame in self._context.decode(packet):
-                    windows += self._add(frame.to_ndarray(), frame.sample_rate)
+                    planes = [np.frombuffer(p, np.float32, frame.samples) for p in frame.planes]
+                    windows += self._add(np.array(planes), frame.sample_rate)
         return windows
 
     def _add(self, planes: NDArray[np.float32], rate_hz: int) -> list[NDArray[np.float32]]:

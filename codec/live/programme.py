@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from codec.capture.ts_packets import Demultiplexer, TsPacket
+from codec.capture.ts_packets import PACKET_BYTES, Demultiplexer, TsPacket
 from codec.capture.ts_tables import Programme, ProgrammeMaps, Track
 from codec.capture.units import Received
 from codec.live.decoding import VIDEO_DECODERS
@@ -54,9 +54,11 @@ class ProgrammeReader:
     def read(self, packets: Iterable[Received]) -> list[Chunk]:
         time_ns = 0
         for received in packets:
-            if received.is_media:
-                time_ns, after_loss = received.time_ns, received.lost_before > 0
-                for packet in self._packets.push(received.payload, after_loss=after_loss):
+            if not received.is_media:
+                continue
+            time_ns, payload = received.time_ns, received.payload
+            if not self._take_run(payload):
+                for packet in self._packets.push(payload, after_loss=received.lost_before > 0):
                     self._take(packet)
         chunks = []
         for track in (self.video, self.sound):
@@ -66,6 +68,16 @@ class ProgrammeReader:
                     chunks.append(Chunk(is_video, track.codec, b"".join(parts), time_ns))
                 parts.clear()
         return chunks
+
+    def _take_run(self, payload: bytes) -> bool:
+        """Take, the quick way, a datagram that holds nothing but more of the video."""
+        if not self.video or self._header_left or int.from_bytes(payload[1:3]) != self.video.pid:
+            return False
+        if self._packets.push_run(payload) is None:
+            return False
+        starts = range(0, len(payload), PACKET_BYTES)
+        self._parts[self.video.pid] += [payload[at + 4 : at + PACKET_BYTES] for at in starts]
+        return True
 
     def _take(self, packet: TsPacket) -> None:
         parts, payload = self._parts.get(packet.pid), packet.payload

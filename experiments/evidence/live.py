@@ -14,19 +14,20 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import av
 import imageio_ffmpeg
 import psutil
 
 from codec.inner import SAMPLE_CLIPS
 from codec.inner.live import Loop
-from experiments.evidence.speed import Row
+from experiments.evidence.speed import Row, cpu_s
 from experiments.live.demo import FPS, H264, MPEG2, write_programme
 from experiments.live.sending import LOOPBACK, Feed, free_ports, sending
 
 #: RTP's memory of sequence numbers is full after about two minutes.
 _SETTLING_S, _MEASURED_S, _POLL_S = 150, 150, 0.08
 _INTERLACED = {"flags": "+ildct+ilme"}
-_FAULT_S, _ROUNDS = 4, 5
+_LAP_S, _FAULT_S, _ROUNDS = 10, 4, 5
 _FAULTS: dict[str, dict[str, object]] = {
     "blackout": {"vf": f"drawbox=c=black:t=fill:enable='gte(t,{_FAULT_S})'"},
     "freezing": {"vf": f"select='lte(t,{_FAULT_S})+gte(t,7)',fps={FPS}"},
@@ -68,9 +69,9 @@ class _Watch:
         """Return the time, and its processes' CPU seconds, MB and frames so far."""
         frames = re.findall(rb"(?m)^vidqoe_frames_total.* (\S+)$", self.get("/metrics"))
         now_s, family = time.monotonic(), [self.process, *self.process.children(recursive=True)]
-        cpu_s = sum(sum(each.cpu_times()[:2]) for each in family)
+        used_s = sum(sum(each.cpu_times()[:2]) for each in family)
         memory_mb = sum(each.memory_full_info().pss for each in family) / 2**20
-        return now_s, cpu_s, memory_mb, sum(map(float, frames))
+        return now_s, used_s, memory_mb, sum(map(float, frames))
 
     def stop(self) -> list[dict[str, Any]]:
         self.process.send_signal(signal.SIGINT)
@@ -90,7 +91,7 @@ def _sixteen_feeds(scratch: Path) -> list[Feed]:
         ("bigbuckbunny", "1920x1080", 8000, H264),
     ]
     for number, (clip, size, kbps, options) in enumerate(kinds):
-        write_programme(clip, scratch / f"{number}.ts", size, kbps, 10, options)
+        write_programme(clip, scratch / f"{number}.ts", size, kbps, _LAP_S, options)
     files = [scratch / f"{place % 3 if place < 15 else 3}.ts" for place in range(16)]
     return [
         Feed(Loop(file, FPS, in_rtp=place % 2 == 0), port, offset_s=place / 15.5)
@@ -98,9 +99,22 @@ def _sixteen_feeds(scratch: Path) -> list[Feed]:
     ]
 
 
+def _cores_to_decode(path: Path) -> float:
+    def decode() -> None:
+        with av.open(path) as container:
+            container.streams.video[0].thread_count = 1
+            for _ in container.decode(video=0):
+                pass
+
+    return cpu_s(decode, 3) / _LAP_S
+
+
 def load_rows(scratch: Path) -> Iterator[Row]:
     feeds = _sixteen_feeds(scratch)
     ports = [feed.port for feed in feeds]
+    decoding_cores = sum(
+        count * _cores_to_decode(scratch / f"{n}.ts") for n, count in enumerate((5, 5, 5, 1))
+    )
     with contextlib.closing(_Watch(ports, scratch / "sixteen")) as watch, sending(feeds):
         readings = []
         for seconds in (_SETTLING_S, _MEASURED_S):
@@ -108,17 +122,18 @@ def load_rows(scratch: Path) -> Iterator[Row]:
                 pass
             readings.append(watch.usage())
         channels = watch.stop()
-    wall_s, cpu_s, _, frames = (after - before for before, after in zip(*readings, strict=True))
+    wall_s, used_s, _, frames = (after - before for before, after in zip(*readings, strict=True))
     overloads = sum(alarm["alarm"] == "overload" for each in channels for alarm in each["alarms"])
     lost = sum(each["packets_lost"] + each["packets_dropped"] for each in channels)
     yield (
         "`watch`: 15 SD channels and one HD, with the mosaic open",
-        f"{frames / wall_s / 16:.1f} frames/s each, on {cpu_s / wall_s:.2f} cores; {overloads} "
+        f"{frames / wall_s / 16:.1f} frames/s each, on {used_s / wall_s:.2f} cores; {overloads} "
         f"overloads, and {lost} packets lost or dropped",
         f"{FPS} frames/s on 2 cores",
     )
+    yield "Decoding those channels' video, and nothing else", f"{decoding_cores:.2f} cores", ""
     yield (
-        f"Its memory after {_SETTLING_S} s, and after {_SETTLING_S + _MEASURED_S} s",
+        f"The memory of `watch` after {_SETTLING_S} s, and after {_SETTLING_S + _MEASURED_S} s",
         f"{readings[0][2]:.0f} MB and {readings[1][2]:.0f} MB, over all its processes",
         "flat",
     )

@@ -86,7 +86,10 @@ class ChannelWatch:
             )
             self._pooled_s = max(self._pooled_s + _SECOND, now_s - _SECOND / 2)
         was_open, self._open = self._open, {each.alarm for each in report.alarms if each.is_open}
-        if self._open - was_open or (with_picture and self._previewed != examiner.frames):
+        # The page's pictures are the first thing to give way when there is too much to do.
+        is_busy = bool(self._waiting) and now_ns - self._waiting[0].time_ns > _MOST_BEHIND_NS / 2
+        is_wanted = with_picture and not is_busy and self._previewed != examiner.frames
+        if self._open - was_open or is_wanted:
             report.picture, self._previewed = examiner.preview(), examiner.frames
         if examiner.sound_s is not None and now_s - examiner.sound_s < _NO_TRACK_S:
             report.levels_db = examiner.sound_levels_db

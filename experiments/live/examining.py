@@ -101,7 +101,7 @@ class Examiner:
         step_s = 1 / self._indicators.fps
         self._unmeasured_s += step_s
         in_full = self._unmeasured_s >= _IN_FULL_S - 1e-6
-        found = self._indicators.measure(luma_of(frame), in_full=in_full)
+        found = self._indicators.measure(luma_of(frame), in_full=in_full, width=frame.width)
         self._damaged_s = self._damaged_s + step_s if is_damaged else 0.0
         found["decode_error"] = 1e3 * self._damaged_s
         if in_full:

@@ -28,11 +28,14 @@ from experiments.running.process import ONE_THREAD, tune_process
 from qoe.inner import Alarm, PictureIndicators
 
 #: Reports come this often: quickly while somebody looks at the pictures.
-_VIEWED_NS, _UNVIEWED_NS = 75 * 10**6, 190 * 10**6
-#: A socket is read this often, since waking for each datagram would cost more than its work.
-_PAUSE_S, _MOST_AT_ONCE = 0.02, 1000
+_VIEWED_NS, _UNVIEWED_NS = 65 * 10**6, 190 * 10**6
+#: A socket is read this often, since work in batches costs much less. It is read sooner if that
+#: brought many datagrams, which a small buffer might not have held.
+_PAUSE_S, _SHORT_PAUSE_S, _MANY, _MOST_AT_ONCE = 0.07, 0.02, 80, 1000
 _RESTART_S, _STUCK_S = 1.0, 20.0
 _STOP = "stop"
+#: Otherwise glibc gives each picture's memory back to the system, and asks for it again.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**25)}
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,9 @@ class Watchers:
 
         context = get_context("loky")
         self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=_supervise, args=(rota, theirs), env=ONE_THREAD)
+        self._process = context.Process(
+            target=_supervise, args=(rota, theirs), env=ONE_THREAD | _KEEP_FREED_MEMORY
+        )
         self._process.start()
         theirs.close()
         self._is_viewed = False
@@ -104,7 +109,6 @@ def _supervise(rota: Rota, pipe: Connection) -> None:
 
 def _load_everything() -> None:
     import av.video.reformatter  # noqa: F401
-    from PIL import JpegImagePlugin  # noqa: F401
 
     indicators = PictureIndicators(25, is_live=True)
     for _ in range(2):
@@ -231,11 +235,12 @@ def _listener(place: int, channel: Channel, pipe: Connection, is_over: Any) -> L
 def _run(
     watch: ChannelWatch, listener: Listener, pipe: Connection, is_viewed: Any, is_over: Any
 ) -> None:
-    reported_ns, is_last = 0, False
+    reported_ns, is_last, taken = 0, False, 0
     while not is_last:
         read_until_ns = time.monotonic_ns()
         for arrival in listener.read(_MOST_AT_ONCE):
             watch.take(arrival)
+            taken += 1
         if listener.has_more:
             read_until_ns = min(read_until_ns, arrival.time_ns)
         has_more = watch.work(time.monotonic_ns(), read_until_ns) or listener.has_more
@@ -246,4 +251,5 @@ def _run(
             reported_ns = time.monotonic_ns()
             pipe.send(watch.report(read_until_ns, with_picture=with_picture, is_last=is_last))
         if not has_more:
-            time.sleep(_PAUSE_S)
+            time.sleep(_SHORT_PAUSE_S if taken > _MANY else _PAUSE_S)
+            taken = 0

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 import warnings
 
+from codec.containers import has_upper_layers
 from codec.stream import Stream
 from codec.video import Video
 
 
-def warn_about_reading(video: Video, *, has_own_timing: bool = False) -> None:
+def warn_about_reading(
+    video: Video, *, has_own_timing: bool = False, has_lost_packets: bool = False
+) -> None:
     """A caller that ``has_own_timing`` takes the pictures' times from elsewhere."""
     warn_about_depth(video)
+    if has_upper_layers(video):
+        warnings.warn(
+            f"{video.path} has SVC layers, and only its base layer is read. To get the top layer, "
+            "transmit it with --as-is --show-layer best --link ideal --videos y4m.",
+            stacklevel=1,
+        )
     traits = video._traits
     if traits.interlaced:
         warnings.warn(
@@ -19,7 +28,15 @@ def warn_about_reading(video: Video, *, has_own_timing: bool = False) -> None:
             stacklevel=1,
         )
     goes_by_timestamps = video.format.fps != video._stored.fps
-    if traits.timing.uneven_steps_s and not (goes_by_timestamps or has_own_timing):
+    if not traits.timing.uneven_steps_s or goes_by_timestamps or has_own_timing:
+        return
+    if has_lost_packets:
+        warnings.warn(
+            f"{video.path} has lost whole pictures. Times count the pictures that are left, so "
+            "what follows a gap is stated too early by the gap's length.",
+            stacklevel=1,
+        )
+    else:
         shortest_ms, longest_ms = (1e3 * step_s for step_s in traits.timing.uneven_steps_s)
         warnings.warn(
             f"{video.path} has a variable frame rate, with {shortest_ms:,.0f} to {longest_ms:,.0f} "

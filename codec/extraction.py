@@ -2,39 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
-import itertools
 import os
 import warnings
-import zlib
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from codec import limits, probe
 from codec.checking import check_as_is
+from codec.containers import units_of
 from codec.h264 import nal
-from codec.h264.headers import ParameterSets, parse_slice, parse_sps
+from codec.h264.headers import ParameterSets, parse_slice
 from codec.layers import check_show_layer, count_layers, with_layers
 from codec.stream import Stream
 from codec.trace import trace_stream
-from codec.video import Video, VideoLike, as_video
+from codec.video import VideoLike, as_video
 
 _Tag = TypeVar("_Tag")
 _MAX_GAP_S, _ROUNDING_S = 60.0, 0.0011
-_UNITS_TO_LOOK_AT = 2000
-
-
-class _Sample(NamedTuple):
-    """What the container says of the packet that a NAL unit came in."""
-
-    time_s: float
-    hidden: bool
 
 
 def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str = "base") -> Stream:
@@ -76,7 +66,7 @@ def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str =
         if video._demuxer == "rawvideo":
             raise ValueError("it is raw video, not H.264")
         samples, offsets = write_units(
-            from_first_picture(_units(video.path), video.path), Path(path)
+            from_first_picture(units_of(video.path), video.path), Path(path)
         )
         stream = trace_stream(Path(path), video._stored)
     except ValueError as error:
@@ -106,27 +96,6 @@ def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str =
         mean_fps = Fraction((len(sent_s) - 1) / sent_s[-1]).limit_denominator(10**6)
         limits.check_sendable(video.path, len(sent_s), mean_fps)
     return dataclasses.replace(stream, frames=stream.frames.assign(display=display, sent_s=sent_s))
-
-
-def has_upper_layers(video: Video) -> bool:
-    """Return whether a file begins as an SVC stream with spatial or quality layers does."""
-    if video._demuxer == "rawvideo":
-        return False
-    with contextlib.suppress(ValueError):  # Sending it says what is wrong.
-        for _, unit in itertools.islice(_units(video.path), _UNITS_TO_LOOK_AT):
-            if nal.nal_type(unit) == nal.SVC_SLICE and nal.svc_layers(unit):
-                return True
-    return False
-
-
-def top_layer_size(video: Video) -> tuple[int, int]:
-    """Return the largest size that the start of an SVC stream announces."""
-    sizes = [(video._stored.width, video._stored.height)]
-    with contextlib.suppress(ValueError):
-        for _, unit in itertools.islice(_units(video.path), _UNITS_TO_LOOK_AT):
-            if nal.nal_type(unit) == nal.SUBSET_SPS:
-                sizes.append(parse_sps(unit).size)
-    return max(sizes)
 
 
 def _sending_times_s(
@@ -186,76 +155,3 @@ def from_first_picture(
     if not sets.sps or not sets.pps:
         raise ValueError("its parameter sets (SPS and PPS) are missing")
     raise ValueError("it holds no key frame")
-
-
-def _units(path: Path) -> Iterator[tuple[_Sample, bytes]]:
-    with probe.opened_video(path) as (container, track):
-        if track.codec_context.name != "h264":
-            raise ValueError(f"it is {track.codec_context.name.upper()}, not H.264")
-        length_bytes, sets = configuration_of(track.codec_context.extradata or b"")
-        yield from ((_Sample(np.nan, False), unit) for unit in sets)
-        for packet in container.demux(track):
-            timed = packet.pts is not None and packet.time_base and container.format.name != "h264"
-            time_s = float((packet.pts or 0) * (packet.time_base or 0)) if timed else np.nan
-            sample = _Sample(time_s, packet.is_discard)
-            if packet.has_sidedata("new_extradata"):
-                length_bytes, sets = configuration_of(bytes(packet.get_sidedata("new_extradata")))
-                yield from ((sample, unit) for unit in sets)
-            yield from ((sample, unit) for unit in units_in_packet(bytes(packet), length_bytes))
-
-
-def configuration_of(extradata: bytes) -> tuple[int, list[bytes]]:
-    """Return the size of the length prefixes (0 for Annex B) and the parameter sets of ``avcC``."""
-    if len(extradata) < 7 or extradata[0] != 1:
-        return 0, [unit for _, unit in nal.split([extradata])]
-    sets, at = [], 5
-    for mask in (0x1F, 0xFF):
-        count, at = int.from_bytes(extradata[at : at + 1]) & mask, at + 1
-        for _ in range(count):
-            size = int.from_bytes(extradata[at : at + 2])
-            sets.append(extradata[at + 2 : at + 2 + size].rstrip(b"\0"))
-            at += 2 + size
-    return (extradata[4] & 3) + 1, list(filter(None, sets))
-
-
-def units_in_packet(data: bytes, length_bytes: int) -> Iterator[bytes]:
-    if not length_bytes:
-        yield from (unit for _, unit in nal.split([data]))
-        return
-    at = 0
-    while at + length_bytes < len(data):
-        size = int.from_bytes(data[at : at + length_bytes])
-        at += length_bytes + size
-        if at > len(data):
-            raise ValueError("one of its frames is damaged or truncated")
-        # Some phones put several units, with start codes between them, under one length.
-        yield from (unit for _, unit in nal.split([nal.START_CODE + data[at - size : at]]))
-
-
-def coded_checksums(video: Video) -> list[int]:
-    """Return a checksum of each picture's coded slices, in display order; none if it is not H.264.
-
-    Equal checksums in two files mark the same coded picture, whatever the containers.
-    """
-    import av
-
-    if video._demuxer == "rawvideo":
-        return []
-    checksums, shown = [], []
-    with probe.opened_video(video.path) as (container, track):
-        if track.codec_context.name != "h264":
-            return []
-        length_bytes, _ = configuration_of(track.codec_context.extradata or b"")
-        for number, packet in enumerate(container.demux(track)):
-            checksums.append(0)
-            with contextlib.suppress(ValueError, av.FFmpegError):
-                slices = (
-                    u
-                    for u in units_in_packet(bytes(packet), length_bytes)
-                    if nal.nal_type(u) in nal.SLICES
-                )
-                checksums[-1] = zlib.crc32(b"".join(slices))
-            packet.pts = number
-            with contextlib.suppress(av.FFmpegError):
-                shown += [picture.pts or 0 for picture in track.decode(packet)]
-    return [checksums[number] for number in shown]

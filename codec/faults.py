@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections import deque
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from codec import probe
-from codec.capture.ts_packets import PACKET_BYTES, Demultiplexer
+from codec.capture.ts_files import transport_packets
+from codec.capture.ts_packets import Demultiplexer
 from codec.capture.ts_tables import begins_video
-from codec.extraction import configuration_of, units_in_packet
+from codec.containers import configuration_of, units_in_packet
 from codec.h264 import nal
 from codec.h264.headers import ParameterSets, parse_slice
+from codec.h264.sei import recovery_frame_count
 
 _INTRA, _BIDIRECTIONAL = 1, 3  # FFmpeg's types of picture.
 _MOST_IN_A_DECODER = 64
-_M2TS_PACKET_BYTES = 192
 
 
 class FrameGaps:
@@ -30,13 +31,17 @@ class FrameGaps:
             with contextlib.suppress(ValueError):
                 self._sets.update(unit)
 
-    def is_after_a_gap(self, packet: bytes) -> bool:
+    def read(self, packet: bytes) -> tuple[bool, int | None]:
+        """Return whether it follows a gap, and how long a refresh takes if it begins one."""
+        refresh = None
         with contextlib.suppress(ValueError, LookupError):  # The decoder will object to it.
             for unit in units_in_packet(packet, self._length_bytes):
                 self._sets.update(unit)
+                if nal.nal_type(unit) == nal.SEI and refresh is None:
+                    refresh = recovery_frame_count(unit)
                 if nal.nal_type(unit) in nal.SLICES:
-                    return self._follows_a_gap(unit)
-        return False
+                    return self._follows_a_gap(unit), refresh
+        return False, None
 
     def _follows_a_gap(self, unit: bytes) -> bool:
         header, last = parse_slice(unit, self._sets), self._last_reference
@@ -51,7 +56,7 @@ class FrameGaps:
 class Decoded(NamedTuple):
     #: A frame of PyAV's.
     frame: Any
-    #: Whether it has an error, or comes after one with no sound intra picture since.
+    #: Whether it has an error, or comes after one with no sound intra picture or refresh since.
     is_damaged: bool
 
 
@@ -65,6 +70,9 @@ class CheckedDecoder:
         context.thread_count = 1  # With several threads, not every error reaches its frame.
         self._gaps = FrameGaps(context.extradata or b"") if context.name == "h264" else None
         self._after_gaps: deque[int] = deque(maxlen=_MOST_IN_A_DECODER)
+        #: The packets that begin an intra refresh, each with the references that it takes.
+        self._refreshes: deque[tuple[int, int]] = deque(maxlen=_MOST_IN_A_DECODER)
+        self._until_refreshed = math.inf
         self._count, self._has_begun, self._has_failed, self._is_broken = 0, False, False, False
 
     def decode(self, packet: Any) -> list[Decoded]:
@@ -72,8 +80,13 @@ class CheckedDecoder:
         if packet is not None:
             self._count += 1
             packet.pts, packet.dts = self._count, None
-            if self._gaps and self._gaps.is_after_a_gap(bytes(packet)):
+            is_after_a_gap, refresh = (
+                self._gaps.read(bytes(packet)) if self._gaps else (False, None)
+            )
+            if is_after_a_gap:
                 self._after_gaps.append(self._count)
+            if refresh is not None:
+                self._refreshes.append((self._count, refresh))
         try:
             return [self._checked(frame) for frame in self._context.decode(packet)]
         except self._av.FFmpegError:
@@ -83,17 +96,30 @@ class CheckedDecoder:
     def _checked(self, frame: Any) -> Decoded:
         is_intra = frame.key_frame or frame.pict_type == _INTRA
         is_corrupt = frame.is_corrupt and (self._has_begun or is_intra)
+        is_reference = frame.pict_type != _BIDIRECTIONAL
+        is_after_a_gap = self._passes_a_gap(frame.pts or 0)
         if is_intra:
-            self._is_broken = is_corrupt
-        elif (
-            self._has_failed
-            or frame.pts in self._after_gaps
-            or (is_corrupt and frame.pict_type != _BIDIRECTIONAL)
-        ):
-            self._is_broken = True
+            self._is_broken, self._until_refreshed = is_corrupt, math.inf
+        elif self._has_failed or is_after_a_gap or (is_corrupt and is_reference):
+            self._is_broken, self._until_refreshed = True, math.inf
+        elif is_reference:
+            self._follow_the_refresh(frame.pts)
         is_damaged = self._is_broken or is_corrupt or self._has_failed
         self._has_begun, self._has_failed = True, False
         return Decoded(frame, is_damaged)
+
+    def _passes_a_gap(self, number: int) -> bool:
+        """FFmpeg may give no picture for the very packet after a gap, so any later one counts."""
+        waiting = len(self._after_gaps)
+        while self._after_gaps and self._after_gaps[0] <= number:
+            self._after_gaps.popleft()
+        return len(self._after_gaps) < waiting
+
+    def _follow_the_refresh(self, number: int) -> None:
+        begun = dict(self._refreshes).get(number, math.inf)
+        self._until_refreshed = min(self._until_refreshed - 1, begun)
+        if self._until_refreshed <= 0:
+            self._is_broken, self._until_refreshed = False, math.inf
 
 
 def damaged_pictures(path: Path) -> list[bool]:
@@ -114,7 +140,7 @@ def packets_by_frame(path: Path) -> list[tuple[int, int]] | None:
         if container.format.name != "mpegts":
             return None
     demultiplexer, video_pid, counts = Demultiplexer(), None, [[0, 0]]
-    for data in _transport_packets(path):
+    for data in transport_packets(path):
         for packet in demultiplexer.push(data):
             if begins_video(packet) and video_pid in (None, packet.pid):
                 counts += [[0, 0]] * (video_pid is not None)
@@ -122,13 +148,3 @@ def packets_by_frame(path: Path) -> list[tuple[int, int]] | None:
             counts[-1][0] += 1
             counts[-1][1] += packet.missing
     return [(came, lost) for came, lost in counts]
-
-
-def _transport_packets(path: Path) -> Iterator[bytes]:
-    """Blu-ray's and camcorders' files have four bytes before each packet, which are left out."""
-    with path.open("rb") as file:
-        while data := file.read(_M2TS_PACKET_BYTES * PACKET_BYTES):
-            starts = range(_M2TS_PACKET_BYTES - PACKET_BYTES, len(data), _M2TS_PACKET_BYTES)
-            if all(data[start] == 0x47 for start in starts):
-                data = b"".join(data[start : start + PACKET_BYTES] for start in starts)
-            yield data

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -77,6 +78,12 @@ def _write_repaired(reception: Reception, conceal: str, path: Path) -> None:
 
     layering, frames = reception._layering, itertools.count()
     base = layering.layers[0] if layering else reception
+    if layering:
+        warnings.warn(
+            "The .h264 has SVC layers, of which FFmpeg and most players decode only the base. "
+            "For what the viewer saw, export y4m or mp4.",
+            stacklevel=1,
+        )
     with path.open("wb") as out:
         for span in find_spans(base):
             for _ in rebuild_span(base, span, conceal, write):

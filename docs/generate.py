@@ -47,6 +47,8 @@ TABLES = {
     "only if `--metrics` asks for it. The viewers' columns are added by "
     "[`ratings`](subjective-tests.md).",
     "packets": "There is a row for each packet, in sending order. [Links](links.md) lists the causes.",
+    "wire": "With a [transport](transport.md), there is a row for each packet that crossed the links. "
+    "Its other columns are as in `packets.csv`.",
     "frames": "There is a row for each frame, in display order. The metrics of single frames "
     "follow these columns, under the names that they have in `results.csv`.",
     "seconds": "There is a row for each second. It also has that second's QoS and fuzzy scores, "

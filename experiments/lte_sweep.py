@@ -23,7 +23,7 @@ def main() -> None:
     )
     for add in (options.add_seed, options.add_workers, options.add_videos, options.add_json):
         add(parser)
-    for add in (options.add_study, options.add_encoder, options.add_raw):
+    for add in (options.add_transport, options.add_study, options.add_encoder, options.add_raw):
         add(parser)
     args = parser.parse_args()
     idle_flags.warn_unless_raw(args, *args.clips or ())
@@ -40,6 +40,7 @@ def main() -> None:
         [options.video(args, clip) for clip in args.clips or SAMPLE_CLIPS],
         seed=args.seed,
         encoder=options.encoder(args, CIF),
+        **options.loop_settings(args),
         **parse_settings(netsim.Lte, " ".join(args.radio).split()),
     )
     run_and_print(dataclasses.replace(study, **options.study_settings(args)), args)

@@ -18,7 +18,14 @@ from experiments.cli import idle_flags, options, shell
 def main() -> None:
     parser = shell.parser_for("monitor", __doc__)
     parser.add_argument("videos", nargs="*", metavar="VIDEO")
-    parser.add_argument("--set", nargs="+", action="extend", default=[], metavar="ALARM=YELLOW,RED")
+    parser.add_argument(
+        "--set",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="ALARM=YELLOW,RED",
+        help="thresholds, or ALARM=off",
+    )
     parser.add_argument(
         "--expect-audio", action="store_true", help="a missing sound track is an alarm"
     )
@@ -41,8 +48,9 @@ def main() -> None:
     import pandas as pd
 
     from experiments.field import monitoring
+    from qoe.inner import parse_threshold
 
-    changes = options.assignments(args.set)
+    changes = {name: v for word in args.set for name, v in parse_threshold(word).items()}
     thresholds = monitoring.alarm_thresholds(changes)
     if args.fit or args.thresholds:
         shell.print_figures(

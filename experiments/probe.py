@@ -1,6 +1,7 @@
 """Measure a link's throughput, delay and loss, like iperf.
 
-With no --rate, the link is saturated with 1500-byte packets.
+With no --rate, the link is saturated with 1500-byte packets. With a controller in --transport,
+frames of exactly its target size are sent.
 
 Example:
   python -m experiments.probe --link "lte ues=1 snr_db=10" --seconds 2
@@ -16,6 +17,11 @@ def main() -> None:
         "--rate", help="offer this, such as 1mbit, in 1250-byte packets to every UE"
     )
     parser.add_argument("--seconds", type=float, default=10.0, metavar="N", help="default: 10")
+    options.add_transport(parser)
+    parser.add_argument("--playout-ms", type=float, metavar="N", help="a repair's deadline (400)")
+    parser.add_argument("--fps", type=float, metavar="N", help="send frames, not even packets")
+    parser.add_argument("--stagger-s", type=float, metavar="N", help="between the flows' starts")
+    parser.add_argument("--series", metavar="FILE.csv", help="write rates and queue by second")
     options.add_seed(parser)
     options.add_json(parser)
     args = parser.parse_args()
@@ -27,7 +33,8 @@ def main() -> None:
     if rate_bps and args.rate.lower().endswith("bps"):
         shell.say("warning: bps means bytes a second, as to tc; write kbit or mbit for bits.")
     links = options.link_specs(args)
-    figures = probe_link(links, rate_bps=rate_bps, seconds=args.seconds, seed=args.seed)
+    settings = options.given(args, "seconds", "seed", "playout_ms", "fps", "stagger_s", "series")
+    figures = probe_link(links, rate_bps=rate_bps, **settings, **options.loop_settings(args))
     shell.print_figures(figures, args.json)
 
 

@@ -15,6 +15,7 @@ def main() -> None:
     parser.usage = "%(prog)s VIDEO --link SPEC --out DIR [options]"  # --link takes what follows it.
     parser.add_argument("video", metavar="VIDEO")
     options.add_link(parser)
+    options.add_transport(parser)
     parser.add_argument("--as-is", action="store_true", help="send the file's own H.264")
     parser.add_argument("--out", required=True, metavar="DIR")
     parser.add_argument(
@@ -33,6 +34,7 @@ def main() -> None:
     from experiments.store.database import load_database
 
     links, settings = options.link_specs(args), options.study_settings(args)
+    settings |= options.loop_settings(args)
     if is_trace(args.video):
         if unused := options.given(
             args, "videos", "size", "bitrate_kbps", "crf", "seconds"

@@ -68,11 +68,11 @@ def main() -> None:
 
 
 def _thresholds(words: list[str]) -> tuple[dict[str, Any], dict[Any, dict[str, Any]]]:
-    from experiments.live.channels import parse_threshold
+    from qoe.inner import parse_threshold
 
     for_each: dict[str, dict[str, Any]] = {"": {}}
     for word in words:
-        channel, _, setting = word.rpartition(":")
+        channel, _, setting = word.rpartition(":") if "=" in word else ("", "", word)
         for_each.setdefault(channel, {}).update(parse_threshold(setting))
     return for_each.pop(""), for_each
 

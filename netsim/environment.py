@@ -1,36 +1,60 @@
-"""SimPy's environment for one run, with what a link may look up about a packet."""
+"""SimPy's environment for one run, with what our own links and transports need beyond it."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
+import math
+from array import array
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import simpy
 from numpy.typing import NDArray
+from simpy.events import EventPriority
+
+from netsim.link import Outlet
+
+#: A time that was reached by adding may be out by this much.
+_ROUNDING_S = 1e-12
+
+
+class _Call(simpy.Event):
+    def __init__(self, env: simpy.Environment, function: Callable[[Any], None], value: Any) -> None:
+        self.env, self.callbacks, self._ok, self._value = env, [_Call.make], True, value
+        self._function = function
+
+    def make(self) -> None:
+        self._function(self._value)
 
 
 class RunEnvironment(simpy.Environment):
     """A packet's layer is kept here, since programs that unpack a `Packet` count on its fields."""
 
-    def __init__(self, traffic: Sequence[pd.DataFrame]) -> None:
+    def __init__(self, flows: int) -> None:
         super().__init__()
-        self._starts = np.array([0, *itertools.accumulate(map(len, traffic))])
-        self._layers = np.zeros(self._starts[-1], np.int8)
-        for start, table in zip(self._starts, traffic, strict=False):
-            if "layer" in table:
-                self._layers[start : start + len(table)] = _as_layers(table["layer"])
+        #: Each flow's layers, by the packets' numbers.
+        self.layers = [array("b") for _ in range(flows)]
+        self.has_layers = False
+        #: In a closed loop, no link may work beyond this time, as later packets are not yet known.
+        self.horizon_s = math.inf
+        #: In a closed loop, the outlet that need not hear of a packet until the horizon.
+        self.far_end: Outlet | None = None
 
-    @property
-    def has_layers(self) -> bool:
-        return bool(self._layers.any())
+    def layers_of(self, packets: NDArray[Any]) -> list[int] | int:
+        if not self.has_layers:
+            return 0
+        pairs = zip(packets["flow"].tolist(), packets["number"].tolist(), strict=True)
+        return [self.layers[flow][number] for flow, number in pairs]
 
-    def layers_of(self, packets: NDArray[Any]) -> NDArray[np.int8]:
-        return np.asarray(self._layers[self._starts[packets["flow"]] + packets["number"]])
+    def call_at(
+        self, time_s: float, rank: int, function: Callable[[Any], None], value: Any = None
+    ) -> None:
+        """Calls at one time are made after the links' own events, in the order of their ``rank``."""
+        wait_s = round(time_s, 9) - self.now
+        if wait_s < -2e-9:
+            raise RuntimeError(f"A packet that was due at {time_s} s was told of at {self.now} s.")
+        self.schedule(_Call(self, function, value), EventPriority(2 + rank), max(wait_s, 0.0))
 
-
-def _as_layers(layers: pd.Series) -> NDArray[Any] | int:
-    """A column of that name which holds anything else is the user's own, and is left alone."""
-    return layers.to_numpy() if layers.isin(range(128)).all() else 0
+    def run_to(self, horizon_s: float) -> None:
+        self.horizon_s = horizon_s
+        while self.peek() <= horizon_s + _ROUNDING_S:
+            self.step()

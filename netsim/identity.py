@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from netsim.link import Link
+from netsim.transport.settings import Transport
 
 
 def chain_spec(chain: Sequence[Link]) -> str:
@@ -21,10 +22,10 @@ def link_settings(link: Link) -> dict[str, Any]:
     return {"spec": link.spec} | settings
 
 
-def link_identity(link: Link) -> list[str]:
-    """Return a link's spec, the hash of its trace, and the code of a user's link or scheduler."""
+def link_identity(link: Link | Transport) -> list[str]:
+    """Return a link's spec, the hash of its trace, and the code of a user's link or function."""
     functions = [value for value in vars(link).values() if callable(value)]
-    if not type(link).__module__.startswith("netsim."):
+    if isinstance(link, Link) and not type(link).__module__.startswith("netsim."):
         functions.insert(0, link.attach)
     parts = [link.spec, getattr(link, "_digest", "")]
     for function in functions:

@@ -1,20 +1,33 @@
 """What `experiments` may use of `netsim` beyond its public names. Users get no promise about it."""
 
+from netsim.chain import count_receivers
 from netsim.identity import chain_spec, link_identity, link_settings
 from netsim.link import check_switch, suggest
 from netsim.lte.fading import doppler_hz
 from netsim.lte.geometry import site_positions
 from netsim.lte.sampling import fading_gains, placed_ues
 from netsim.own_code import has_own_code, same_code, untouched_copy
-from netsim.simulation import MAX_PACKETS, count_receivers, run_chain
-from netsim.spec import LinkLike, as_chain, parse_settings
+from netsim.simulation import run_chain, run_loop
+from netsim.spec import LinkLike, as_chain
+from netsim.traffic import MAX_PACKETS
+from netsim.transport.logs import rates_over_time, repair_figures
+from netsim.transport.loop import Loop, as_loop, check_back_path, loop_remarks
+from netsim.transport.settings import as_transport, parts_of
+from netsim.transport.sources import Frame, Source
 from netsim.units import parse_rate_bps
+from netsim.words import parse_settings
 
 __all__ = [
     "MAX_PACKETS",
+    "Frame",
     "LinkLike",
+    "Loop",
+    "Source",
     "as_chain",
+    "as_loop",
+    "as_transport",
     "chain_spec",
+    "check_back_path",
     "check_switch",
     "count_receivers",
     "doppler_hz",
@@ -22,10 +35,15 @@ __all__ = [
     "has_own_code",
     "link_identity",
     "link_settings",
+    "loop_remarks",
     "parse_rate_bps",
     "parse_settings",
+    "parts_of",
     "placed_ues",
+    "rates_over_time",
+    "repair_figures",
     "run_chain",
+    "run_loop",
     "same_code",
     "site_positions",
     "suggest",

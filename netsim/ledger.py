@@ -18,6 +18,13 @@ from netsim.link import Packet
 Tables = dict[str, Callable[[], pd.DataFrame]]
 
 
+def vanished(number: int, flow: int) -> RuntimeError:
+    return RuntimeError(
+        f"Packet {number} of flow {flow} was neither delivered nor lost: "
+        "a link must pass every packet to out.deliver or out.lose."
+    )
+
+
 class Ledger:
     """An outlet that only writes down what it hears, so a link may report after the fact."""
 
@@ -61,12 +68,8 @@ class Ledger:
         copies = np.array(self._copies[part], np.int64)
         arrived = copies > 0
         cause = np.where(arrived, 0, self._cause[part])
-        vanished = np.flatnonzero(~arrived & (cause == 0))
-        if vanished.size:
-            raise RuntimeError(
-                f"Packet {vanished[0]} of flow {flow} was neither delivered nor lost: "
-                "a link must pass every packet to out.deliver or out.lose."
-            )
+        for number in np.flatnonzero(~arrived & (cause == 0)).tolist():
+            raise vanished(number, flow)
         # Whole nanoseconds, so that rounding in the clock cannot show as jitter or reordering.
         return pd.DataFrame(
             {"packet": np.arange(len(traffic))}

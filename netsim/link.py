@@ -10,7 +10,7 @@ import re
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -166,20 +166,30 @@ class Link(ABC):
     @property
     def spec(self) -> str:
         """The link as text: its name and every setting that is not at its default."""
-        if dataclasses.is_dataclass(self):
-            settings = {
-                field.name: getattr(self, field.name)
-                for field in dataclasses.fields(self)
-                if field.repr and not _same(getattr(self, field.name), field.default)
-            }
-        else:
-            settings = vars(self)
-        words = [f"{key}={_as_text(value)}" for key, value in settings.items()]
-        return " ".join([self.name or type(self).__name__, *words])
+        return spec_of(self)
+
+    @property
+    def _least_delay_s(self) -> float:
+        """The least ``after_s`` that it delivers with. At the end of a back path, it speeds a loop."""
+        return 0.0
 
     def _idle_settings(self, extent: Extent) -> list[str]:
         """Return a warning for each setting that lies beyond the end of the traffic."""
         return []
+
+
+def spec_of(part: Any) -> str:
+    """Return the name of a link or of a transport's part, and its settings that are not defaults."""
+    if dataclasses.is_dataclass(type(part)):
+        settings = {
+            field.name: getattr(part, field.name)
+            for field in dataclasses.fields(part)
+            if field.repr and not _same(getattr(part, field.name), field.default)
+        }
+    else:
+        settings = vars(part)
+    words = [f"{key}={_as_text(value)}" for key, value in settings.items()]
+    return " ".join([part.name or type(part).__name__, *words])
 
 
 def stages_never_reached(link: str, starts_s: Iterable[float], extent: Extent) -> list[str]:

@@ -6,12 +6,15 @@ import contextlib
 import copy
 import types
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from netsim.link import Link
 
+_Function = TypeVar("_Function")
 
-def has_own_code(chain: Sequence[Link]) -> bool:
+
+def has_own_code(chain: Sequence[object]) -> bool:
+    """It may list transports too."""
     return any(map(_is_own, chain))
 
 
@@ -27,12 +30,24 @@ def untouched_copy(chain: Sequence[Link]) -> list[Link]:
     return [_copied(link) if _is_own(link) else link for link in chain]
 
 
-def _is_own(link: Link) -> bool:
+def own_copy(function: _Function) -> _Function:
+    """Return a function or an object that keeps what it learns to itself."""
+    try:
+        if isinstance(function, types.FunctionType):
+            return cast(_Function, _with_own_cells(function))
+        return copy.deepcopy(function)
+    except Exception as error:
+        raise ValueError(
+            f"Each flow needs its own copy of the controller, and it cannot be copied: {error}"
+        ) from None
+
+
+def _is_own(link: object) -> bool:
     is_ours = type(link).__module__.startswith("netsim.")
     return not is_ours or any(map(callable, _values(link).values()))
 
 
-def _values(link: Link) -> dict[str, Any]:
+def _values(link: object) -> dict[str, Any]:
     fields = getattr(link, "__dataclass_fields__", ())  # With slots, they are not among its vars.
     return vars(link) | {name: getattr(link, name, None) for name in fields}
 

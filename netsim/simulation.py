@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import warnings
-import zlib
-from collections import Counter
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,17 +12,17 @@ import pandas as pd
 import simpy
 from numpy.typing import NDArray
 
+from netsim.chain import AttachedChain, count_receivers
 from netsim.environment import RunEnvironment
 from netsim.ledger import Ledger, Tables
 from netsim.link import PACKET_ROW, Extent, Inlet, Link, Packet
-from netsim.lte.cell import Lte
 from netsim.spec import LinkLike, as_chain
 from netsim.stepped import SteppedElement
-from netsim.wifi.network import Wifi
-
-MAX_PACKETS = 10_000_000
-#: A radio is simulated step by step, even while it waits for a slow link before it.
-_MAX_WAIT_S = 3600.0
+from netsim.traffic import check_count, layers_in, times_and_sizes
+from netsim.transport.loop import Loop, as_loop, loop_remarks
+from netsim.transport.session import Session
+from netsim.transport.settings import Transport, parts_of
+from netsim.transport.sources import ExactFrames, Traffic, as_source, exact_table
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,13 @@ class Simulation:
         logs: One packet log for each flow, with a row for each row of its traffic. The columns
             are `packet` (its number), the traffic's own, `arrived_s` (of the first copy, in
             seconds; NaN if lost), `copies` (how many arrived), `fate` (`delivered` or `lost`)
-            and `cause` (why it was lost; empty if it was not).
+            and `cause` (why it was lost; empty if it was not). With a transport, this is the log after
+            repair: `sent_s` is the time of capture, `arrived_s` is when the packet first came or
+            was rebuilt, and `repaired_by` is `nack` or `fec` where only that brought it.
+        wire_logs: With a transport, each flow's log of all that crossed the links. It has the same
+            columns but `repaired_by`, and also `kind` (`media`, `retransmission` or `parity`),
+            `media` (its row in `logs`, or -1 for a parity) and the controller's `target_kbps`.
+            `Simulation.table("feedback")` then has a row for each message that was sent back.
 
     Examples:
         >>> import netsim
@@ -49,6 +52,7 @@ class Simulation:
 
     logs: list[pd.DataFrame]
     _tables: Tables = field(repr=False)
+    wire_logs: list[pd.DataFrame] = field(default_factory=list, repr=False)
 
     @property
     def table_names(self) -> list[str]:
@@ -72,49 +76,20 @@ class Simulation:
         return self._tables[name]()
 
 
-def count_receivers(links: Sequence[Link]) -> int:
-    """Return how many flows the chain carries."""
-    shared = {link.receivers for link in links} - {1}
-    if len(shared) > 1:
-        raise ValueError(f"Cells in one chain must have the same ues, not {sorted(shared)}.")
-    return max(shared, default=1)
-
-
-def constant_rate(rate_bps: float, seconds: float, size_bytes: int = 1250) -> pd.DataFrame:
-    """Return evenly spaced traffic for `simulate`.
-
-    The first packet is sent at time 0, and another every `8 * size_bytes / rate_bps` seconds.
-
-    Args:
-        rate_bps: The rate in bits a second, headers included.
-        seconds: How long the source sends for. There is always at least one packet.
-        size_bytes: The size of each IP packet in bytes.
-
-    Returns:
-        A row for each packet, with the columns `frame` (each packet is a frame of its own),
-            `size_bytes` and `sent_s`.
-
-    Examples:
-        >>> import netsim
-        >>> netsim.constant_rate(1e6, seconds=0.03)["sent_s"].tolist()
-        [0.0, 0.01, 0.02]
-    """
-    gap_s = 8 * size_bytes / rate_bps
-    _check_count(seconds / gap_s)
-    number = np.arange(max(1, math.ceil(round(seconds / gap_s, 6))))
-    return pd.DataFrame({"frame": number, "size_bytes": size_bytes, "sent_s": number * gap_s})
-
-
 def simulate(
     links: LinkLike,
-    traffic: pd.DataFrame | Sequence[pd.DataFrame],
+    traffic: pd.DataFrame | ExactFrames | Sequence[pd.DataFrame | ExactFrames],
     *,
     seed: int = 1,
+    transport: str | Transport | None = None,
+    back: LinkLike | None = None,
+    playout_ms: float = 400.0,
 ) -> Simulation:
     """Send traffic through a chain of links until every packet is delivered or lost.
 
     There is one flow, or one for each receiver of a shared link such as an LTE cell. Each flow
-    gets its own copy of the links that are not shared. Nothing flows back to the sender.
+    gets its own copy of the links that are not shared. Nothing flows back to the sender, unless
+    there is a `transport`.
 
     A link's random numbers depend on the seed and its kind, not on its settings, so two runs
     that differ in a setting see the same positions, fading and draws.
@@ -125,8 +100,13 @@ def simulate(
         traffic: A row for each packet, with `sent_s` (seconds from 0), `size_bytes` (1 to 65535)
             and, optionally, `frame` and `layer` (of a layered video, from 0 at the base). Give one
             table for each receiver, or one table that all of them are sent. `constant_rate` and
-            `codec.packetise` make such tables.
+            `codec.packetise` make such tables. A rate controller needs `ExactFrames` in their place.
         seed: The seed of all the run's random numbers, 0 or more.
+        transport: What the sender and the receiver do about loss and congestion: a `Transport`,
+            or its text, such as `"nack+gcc"`. Every flow has its own loop.
+        back: The links that carry the receiver's feedback. `None` is a fixed 20 ms, with a warning.
+        playout_ms: With a transport, how long after its capture a frame is due. A repair that
+            comes later does not count.
 
     Returns:
         The packet log of each flow, and the links' tables.
@@ -144,7 +124,13 @@ def simulate(
         >>> round(netsim.measure_qos(run.logs[0])["delay_ms"], 6)
         25.0
     """
-    simulation, idle = run_chain(as_chain(links), traffic, seed)
+    chain, loop = as_chain(links), as_loop(transport, back, playout_ms)
+    if loop:
+        simulation, idle = run_loop(chain, traffic, seed, loop)
+        idle += loop_remarks([loop.transport], has_back=back is not None)
+    else:
+        simulation, idle = run_chain(chain, _tables_only(traffic), seed)
+        idle += loop_remarks([], has_back=back is not None)
     for text in idle:
         warnings.warn(text, stacklevel=2)
     return simulation
@@ -154,63 +140,63 @@ def run_chain(
     chain: Sequence[Link], traffic: pd.DataFrame | Sequence[pd.DataFrame], seed: int
 ) -> tuple[Simulation, list[str]]:
     """Return the simulation, and a warning for each setting that the traffic never reached."""
-    flows = count_receivers(chain)
-    tables = [traffic] * flows if isinstance(traffic, pd.DataFrame) else list(traffic)
-    if len(tables) != flows:
-        raise ValueError(f"The links have {flows} receivers, but {len(tables)} flows were given.")
-    _check_count(sum(map(len, tables)))
+    tables = _for_each_flow(traffic, chain)
+    check_count(sum(map(len, tables)))
     packets = _packets(tables)
     end_s = packets["sent_s"].max(initial=0.0)
 
-    env = RunEnvironment(tables)
+    env = RunEnvironment(len(tables))
+    for layers, table in zip(env.layers, map(layers_in, tables), strict=True):
+        layers.frombytes(table.tobytes())
+        env.has_layers |= bool(table.any())
     ledger = Ledger(env, [len(table) for table in tables])
-    inlets, hops = list[Inlet](), list[_Hop]()
-    kinds = [link.name or type(link).__name__ for link in chain]
-    occurrences = Counter(kinds)
-    for link, kind in zip(reversed(chain), reversed(kinds), strict=True):
-        occurrences[kind] -= 1
-        if inlets:
-            hops.insert(0, _Hop(env, ledger, inlets, end_s))
-        out = hops[0] if hops else ledger
-        key = [seed, zlib.crc32(kind.encode()), occurrences[kind]]
-        inlets = [
-            link.attach(env, np.random.default_rng([*key, flow]), out)
-            for flow in range(flows // link.receivers)
-        ] * link.receivers
-    for hop in hops[: _count_before_a_radio(chain)]:
-        hop.limit_the_wait()
-    env.process(_source(env, packets, inlets))
+    attached = AttachedChain(env, chain, ledger, flows=len(tables), end_s=end_s, seed=seed)
+    env.process(_source(env, packets, attached.inlets))
     env.run()
 
     logs = [ledger.log(flow, table) for flow, table in enumerate(tables)]
     last_frame, last_packet = (int(packets[key].max(initial=0)) for key in ("frame", "number"))
-    idle = []
-    for link, last_s in zip(chain, [end_s, *(hop.last_s for hop in hops)], strict=True):
-        idle += link._idle_settings(Extent(last_frame, last_packet, last_s, env.has_layers))
+    idle = attached.idle_settings(Extent(last_frame, last_packet, end_s, env.has_layers))
     return Simulation(logs, ledger.tables), idle
 
 
-def _count_before_a_radio(chain: Sequence[Link]) -> int:
-    return max((i for i, link in enumerate(chain) if isinstance(link, Lte | Wifi)), default=0)
+def run_loop(
+    chain: Sequence[Link], traffic: Traffic | Sequence[Traffic], seed: int, loop: Loop
+) -> tuple[Simulation, list[str]]:
+    """Do as ``run_chain`` does, with a sender and a receiver round the links."""
+    sources = [as_source(each, loop.transport) for each in _for_each_flow(traffic, chain)]
+    fec = parts_of(loop.transport).fec
+    check_count(sum(source.most_packets for source in sources) * (1 + (fec.share if fec else 0)))
+    session = Session(chain, sources, seed, loop)
+    session.run()
+    logs, wire_logs = session.logs()
+    return Simulation(logs, session.tables, wire_logs), session.remarks()
 
 
-def _check_count(packets: float) -> None:
-    if round(packets, 6) > MAX_PACKETS:
-        raise ValueError(
-            f"The run has {packets:,.0f} packets, over the limit of {MAX_PACKETS:,}. Give it "
-            "less time, a lower rate or fewer receivers."
-        )
+def _is_a_list(traffic: object) -> bool:
+    return isinstance(traffic, Iterable) and not isinstance(traffic, pd.DataFrame)
+
+
+def _for_each_flow(traffic: Any, chain: Sequence[Link]) -> list[Any]:
+    flows = count_receivers(chain)
+    each = list(traffic) if _is_a_list(traffic) else [traffic] * flows
+    if len(each) != flows:
+        raise ValueError(f"The links have {flows} receivers, but {len(each)} flows were given.")
+    return each
+
+
+def _tables_only(traffic: Any) -> pd.DataFrame | list[pd.DataFrame]:
+    """With no transport, frames are sent as soon as they are captured."""
+    if isinstance(traffic, ExactFrames):
+        return exact_table(traffic)
+    return list(map(_tables_only, traffic)) if _is_a_list(traffic) else traffic
 
 
 def _packets(tables: list[pd.DataFrame]) -> NDArray[Any]:
     """Return the packets of all flows in order of sending."""
     flows = []
     for flow, table in enumerate(tables):
-        if not {"sent_s", "size_bytes"} <= set(table.columns):
-            raise ValueError(f"Traffic needs the columns sent_s and size_bytes, not {list(table)}.")
-        sent_s, size = table["sent_s"].to_numpy(float), table["size_bytes"].to_numpy(np.int64)
-        if not (np.isfinite(sent_s) & (sent_s >= 0) & (size > 0) & (size <= 65535)).all():
-            raise ValueError("Traffic needs sent_s from 0 and size_bytes from 1 to 65535.")
+        sent_s, size = times_and_sizes(table)
         rows = np.zeros(len(table), PACKET_ROW)
         rows["flow"], rows["number"] = flow, np.arange(len(table))
         rows["frame"] = table["frame"].to_numpy() if "frame" in table else rows["number"]
@@ -236,36 +222,3 @@ def _source(
                 due_s = packet.sent_s
                 yield env.timeout(max(0.0, due_s - env.now))
             inlets[packet.flow](packet)
-
-
-class _Hop:
-    """The outlet of a link that is followed by another."""
-
-    def __init__(
-        self, env: simpy.Environment, ledger: Ledger, inlets: list[Inlet], end_s: float
-    ) -> None:
-        self._env, self._ledger, self._inlets = env, ledger, inlets
-        #: The time of the last packet to be handed on, or else to be sent.
-        self.last_s = end_s
-        self._too_late_s = math.inf
-
-    def limit_the_wait(self) -> None:
-        self._too_late_s = self.last_s + _MAX_WAIT_S
-
-    def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
-        put = self._inlets[packet.flow]
-        # Snapped to the nanosecond: packets due at one instant then keep their order.
-        wait_s = max(0.0, round(self._env.now + after_s, 9) - self._env.now)
-        self.last_s = max(self.last_s, self._env.now + wait_s)
-        if self.last_s > self._too_late_s:
-            raise ValueError(
-                "A link before the radio holds packets until over an hour after the last was sent, "
-                "which is the limit. Raise its rate, or shorten its queue."
-            )
-        self._env.timeout(wait_s).callbacks.append(lambda _: put(packet))
-
-    def lose(self, packet: Packet, cause: str) -> None:
-        self._ledger.lose(packet, cause)
-
-    def publish(self, name: str, table: Callable[[], pd.DataFrame]) -> None:
-        self._ledger.publish(name, table)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import dataclasses
 import re
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
+from netsim.bottleneck import Bottleneck
 from netsim.link import Link, suggest
 from netsim.lte.cell import Lte
 from netsim.netem.qdisc import Netem
@@ -17,18 +17,17 @@ from netsim.tc.devices import read_script
 from netsim.tc.shapers import Htb, Tbf
 from netsim.trace import Trace
 from netsim.wifi.network import Wifi
+from netsim.words import parse_settings
 
 _LINKS: dict[str, type[Link]] = {
-    link.name: link for link in (Ideal, Drop, Lte, Wifi, Netem, Tbf, Htb, Trace)
+    link.name: link for link in (Ideal, Drop, Lte, Wifi, Netem, Tbf, Htb, Trace, Bottleneck)
 }
 _BAR = re.compile(r"""'[^'\n]*'|"[^"\n]*"|(?<!\S)(\|)(?!\S)""")
 _GREP = re.compile(r"\| *grep [^\n|]*")  # As after tc qdisc show.
 # In one line, the name of another link ends a tc command.
 _AFTER_TC = re.compile(
-    r"(?<!dev)\s(ideal|lte|wifi|trace|drop (?=frames|packets))\b(?![-.:=])", re.I
+    r"(?<!dev)\s(ideal|lte|wifi|trace|bottleneck|drop (?=frames|packets))\b(?![-.:=])", re.I
 )
-_SWITCHES = {"true": True, "yes": True, "on": True, "1": True}
-_SWITCHES |= {"false": False, "no": False, "off": False, "0": False}
 
 
 #: A link's spec, a link, or a chain of either.
@@ -48,8 +47,9 @@ def parse_links(text: str, *, folder: Path | None = None) -> list[Link]:
     """Return the chain of links that a text describes.
 
     Each link's name starts a new link, and a `|` may stand between two, with spaces around it.
-    The names are `ideal`, `drop`, `lte`, `wifi`, `netem`, `tbf`, `htb` and `trace`, in upper or
-    lower case. Settings follow as `key=value`, named as the arguments of the link's class, except
+    The names are `ideal`, `drop`, `lte`, `wifi`, `netem`, `tbf`, `htb`, `trace` and `bottleneck`,
+    in upper or lower case.
+    Settings follow as `key=value`, named as the arguments of the link's class, except
     that `netem`, `tbf` and `htb` take tc's own words. A whole `tc` line or script may stand for a
     link, and so may what `tc qdisc show` prints. Nothing in it is run.
 
@@ -121,44 +121,10 @@ def _starts_a_link(words: list[str], i: int) -> bool:
 def _parse(words: list[str], folder: Path | None) -> Link:
     kind = _LINKS[words[0].lower()]
     try:
-        if issubclass(kind, Netem | Tbf | Htb):
+        if issubclass(kind, Netem | Tbf | Htb | Bottleneck):
             return kind(" ".join(words[1:]))
         return kind(
             **parse_settings(kind, words[1:]), **({"folder": folder} if kind is Trace else {})
         )
     except ValueError as error:
         raise ValueError(f"In the link {' '.join(words)!r}: {error}") from None
-
-
-def parse_settings(kind: type[Link], words: list[str]) -> dict[str, object]:
-    """Return ``key=value`` words as the arguments of a kind of link."""
-    assert dataclasses.is_dataclass(kind)
-    types = {field.name: str(field.type) for field in dataclasses.fields(kind) if field.init}
-    settings: dict[str, object] = {}
-    for word in words:
-        key, equals, value = word.partition("=")
-        key = key.lower().replace("-", "_")
-        if not types:
-            raise ValueError(f"{kind.name} takes no settings.")
-        if key not in types:
-            raise ValueError(f"{key!r} is not a setting.{suggest(key, types)}")
-        if not equals or not value:
-            raise ValueError(f"write {key}=VALUE, with no spaces around the sign.")
-        if key in settings:
-            raise ValueError(f"{key} is given twice.")
-        settings[key] = _convert(key, value, types[key])
-    return settings
-
-
-def _convert(key: str, text: str, annotation: str) -> object:
-    if annotation.startswith("str"):
-        return text if key == "file" else text.lower()
-    if "None" in annotation and text.lower() == "none":
-        return None
-    try:
-        if annotation == "bool":
-            return _SWITCHES[text.lower()]
-        return int(text) if annotation.startswith("int") else float(text)
-    except (KeyError, ValueError):
-        kind = {"boo": "true or false", "int": "a whole number"}.get(annotation[:3], "a number")
-        raise ValueError(f"{key}={text} is not {kind}.") from None

@@ -35,6 +35,10 @@ class SteppedElement(ABC):
 
     At the start of a chain every arrival is known, so one call does. At its end nothing waits
     for the packets, so the kernel catches up only twice a second.
+
+    In a closed loop, what the kernel delivers can cause packets that SimPy does not yet know of.
+    None comes before the environment's horizon, so the kernel stops there, and at the end of the
+    chain it catches up there.
     """
 
     def __init__(
@@ -80,10 +84,16 @@ class SteppedElement(ABC):
     def _wake(self, event: simpy.Event) -> None:
         if event.value != self._wake_s:  # An arrival has called for an earlier look since.
             return
+        horizon_s = math.inf
+        if isinstance(self._env, RunEnvironment):
+            horizon_s = self._env.horizon_s
+            if self._out is self._env.far_end and self._wake_s < horizon_s:
+                self._wake_at(horizon_s)
+                return
         if self._arrivals:
             self._offer(np.array(self._arrivals, PACKET_ROW), self._arrivals_s)
             self._arrivals, self._arrivals_s = [], []
-        next_s = self.advance(max(self._wake_s, self._env.peek()))
+        next_s = self.advance(max(self._wake_s, min(self._env.peek(), horizon_s)))
         self._hand_on()
         self._wake_s = math.inf
         if self._handed_on < self._offered:

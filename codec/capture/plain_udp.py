@@ -92,8 +92,9 @@ class PlainUdpReceiver:
         released: list[Received] = []
         waiting = self._open.held
         if waiting and waiting[0].datagram.time_ns <= before_ns - _LONGEST_WAIT_FOR_A_PCR_NS:
+            size_bytes = self._open.size_bytes
             self._close_the_span(0)
-            self._pcr = None  # The next span lacks its start.
+            self._open.size_bytes = size_bytes  # So that the next PCR shows what a burst took.
         while self._closed and self._closed[0].held[-1].datagram.time_ns <= before_ns:
             released += self._release_a_span(by_the_clock=len(self._rates) == _SPANS)
         return released

@@ -5,6 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 PACKET_BYTES = 188
+#: DVB's receivers may leave the 16 bytes of Reed-Solomon parity after each packet.
+WITH_PARITY_BYTES = 204
 NULL_PID = 0x1FFF
 PCR_HZ = 27_000_000
 _SYNC = 0x47
@@ -29,6 +31,17 @@ class TsPacket(NamedTuple):
 def is_transport_stream(payload: bytes) -> bool:
     """Return whether it is a whole number of packets."""
     return bool(payload) and len(payload) % PACKET_BYTES == 0 and _is_in_step(payload, 0)
+
+
+def without_parity(payload: bytes) -> bytes:
+    """Return a datagram whose packets have 204 bytes with packets of 188, and any other as it is."""
+    count, header = divmod(len(payload), WITH_PARITY_BYTES)
+    if not count or header not in (0, 12) or payload[header::WITH_PARITY_BYTES].strip(b"\x47"):
+        return payload
+    if is_transport_stream(payload[header:]):  # 51 packets are as long as 47 with parity.
+        return payload
+    starts = range(header, len(payload), WITH_PARITY_BYTES)
+    return payload[:header] + b"".join(payload[at : at + PACKET_BYTES] for at in starts)
 
 
 def sync_offset(payload: bytes) -> int | None:

@@ -20,8 +20,10 @@ _STREAM_TYPES = {
 }
 #: The same table, and ATSC's types for AC-3.
 _SOUND_TYPES = {3: "MP2", 4: "MP2", 0x0F: "AAC", 0x11: "AAC in LATM", 0x81: "AC-3", 0x87: "E-AC-3"}
-#: DVB gives AC-3 the type of private data, and one of these descriptors.
-_PRIVATE_DATA, _SOUND_DESCRIPTORS = 6, {0x6A: "AC-3", 0x7A: "E-AC-3"}
+_SOUND_TYPES |= {0x82: "DTS", 0x83: "TrueHD"}  # As Blu-ray has them.
+#: Other sound has the type of private data, and a descriptor: DVB's own, or a registration.
+_PRIVATE_DATA, _SOUND_DESCRIPTORS = 6, {0x6A: "AC-3", 0x7A: "E-AC-3", 0x7B: "DTS"}
+_REGISTRATION, _REGISTERED = 5, {b"Opus": "Opus", b"BSSD": "SMPTE 302M", b"AC-4": "AC-4"}
 _PROGRAMME_MAP = 2
 _BITS_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -109,8 +111,7 @@ def _programme(section: bytes) -> Programme:
     while at + 5 <= end:
         kind, pid = section[at], int.from_bytes(section[at + 1 : at + 3]) & 0x1FFF
         following = at + 5 + (int.from_bytes(section[at + 3 : at + 5]) & 0xFFF)
-        tags = _tags(section[at + 5 : following]) if kind == _PRIVATE_DATA else ()
-        described = (_SOUND_DESCRIPTORS[tag] for tag in tags if tag in _SOUND_DESCRIPTORS)
+        described = _sounds_in(section[at + 5 : following] if kind == _PRIVATE_DATA else b"")
         if kind in _STREAM_TYPES:
             programme.videos.append(Track(pid, _STREAM_TYPES[kind]))
         elif sound := _SOUND_TYPES.get(kind) or next(described, None):
@@ -119,9 +120,12 @@ def _programme(section: bytes) -> Programme:
     return programme
 
 
-def _tags(descriptors: bytes) -> Iterator[int]:
+def _sounds_in(descriptors: bytes) -> Iterator[str]:
     while len(descriptors) >= 2:
-        yield descriptors[0]
+        if descriptors[0] in _SOUND_DESCRIPTORS:
+            yield _SOUND_DESCRIPTORS[descriptors[0]]
+        elif descriptors[0] == _REGISTRATION and descriptors[2:6] in _REGISTERED:
+            yield _REGISTERED[descriptors[2:6]]
         descriptors = descriptors[2 + descriptors[1] :]
 
 

@@ -12,6 +12,7 @@ from codec.checking import check_as_is
 from codec.evalvid.traces import RTP_BYTES
 from codec.extraction import extract
 from codec.h264 import nal
+from codec.layers import has_svc_slices
 from codec.stream import Stream
 from codec.video import Video
 
@@ -31,6 +32,14 @@ def traced_stream(video: Video, trace: pd.DataFrame, path: Path) -> Stream | Non
         return None
     slices = stream.nals[stream.nals["nal_type"].isin(nal.SLICES)]
     frame_bytes = slices.groupby("frame")["size_bytes"].sum()
+    all_bytes = stream.frames["size_bytes"]
+    if has_svc_slices(stream) and len(all_bytes) == len(trace) and _sizes_agree(all_bytes, trace):
+        warnings.warn(
+            "A dump does not say which SVC layer a packet is of, so a frame that lacks any packet "
+            "is taken to be lost.",
+            stacklevel=1,
+        )
+        return stream
     if len(frame_bytes) != len(trace) or not _sizes_agree(frame_bytes, trace):
         raise ValueError(
             f"{video.path} ({len(frame_bytes)} frames) is not the stream of the trace "

@@ -10,12 +10,20 @@ from codec.comparing import (
     in_usual_matrix,
     tagged_like,
 )
+from codec.containers import coded_checksums, has_upper_layers, top_layer_size
 from codec.decoder import Decoder
 from codec.encoding import encode_pictures
-from codec.extraction import coded_checksums, has_upper_layers, top_layer_size
 from codec.faults import damaged_pictures, packets_by_frame
 from codec.layers import check_show_layer, count_layers, has_svc_slices, layers_shown
 from codec.limits import as_frame_rate
+from codec.live_encoding import (
+    LiveEncoder,
+    as_live,
+    is_key_frame,
+    packet_sizes,
+    save_live,
+    video_bps,
+)
 from codec.playout import best_layers, judge_packets, lossless, with_layers_intact
 from codec.prediction import damaged_frames
 from codec.probe import check_not_input
@@ -43,10 +51,12 @@ __all__ = [
     "STREAM_SUFFIXES",
     "VIDEO_KINDS",
     "Decoder",
+    "LiveEncoder",
     "Span",
     "VideoLike",
     "access_units",
     "as_frame_rate",
+    "as_live",
     "as_video",
     "best_layers",
     "check_as_is",
@@ -69,9 +79,11 @@ __all__ = [
     "in_one_matrix",
     "in_usual_matrix",
     "is_coded",
+    "is_key_frame",
     "judge_packets",
     "layers_shown",
     "lossless",
+    "packet_sizes",
     "packets_by_frame",
     "places_in_source",
     "raw_options",
@@ -79,11 +91,13 @@ __all__ = [
     "recovery_points",
     "refreshed_slots",
     "run_ffmpeg",
+    "save_live",
     "sound_windows",
     "stored_format",
     "tagged_like",
     "top_layer_size",
     "tracks",
+    "video_bps",
     "warn_about_depth",
     "warn_about_reading",
     "warn_about_stream_depth",

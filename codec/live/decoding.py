@@ -15,7 +15,7 @@ from codec.faults import CheckedDecoder, Decoded
 
 #: FFmpeg's decoder for each codec that a programme may list.
 VIDEO_DECODERS = {"H.264": "h264", "MPEG-2": "mpeg2video", "MPEG-1": "mpeg2video"}
-_SOUND_DECODERS = {
+SOUND_DECODERS = {
     "MP2": "mp3float",  # It reads all three layers.
     "AAC": "aac",
     "AAC in LATM": "aac_latm",
@@ -108,8 +108,8 @@ class SoundDecoder:
 
         self.codec, self._av, self._window_s = codec, av, window_s
         # MPEG's parser renames its context after the layer that it finds, so it has its own.
-        self._parser: Any = av.CodecContext.create(_SOUND_DECODERS[codec], "r")
-        self._context: Any = av.CodecContext.create(_SOUND_DECODERS[codec], "r")
+        self._parser: Any = av.CodecContext.create(SOUND_DECODERS[codec], "r")
+        self._context: Any = av.CodecContext.create(SOUND_DECODERS[codec], "r")
         self._waiting: list[NDArray[np.float32]] = []
         self._layout = (0, 0)
 

@@ -13,7 +13,7 @@ from codec.capture.datagram import PLAIN_HEADER_BYTES, Datagram
 from codec.capture.h264_units import RtpUnits
 from codec.capture.receiver import Receiver, receiver_for
 from codec.capture.sdp import Section, parameter_sets_for
-from codec.capture.ts_packets import PACKET_BYTES, is_transport_stream, sync_offset
+from codec.capture.ts_packets import PACKET_BYTES, is_transport_stream, sync_offset, without_parity
 from codec.capture.units import Received, nearest_step
 from codec.h264 import nal
 from codec.live.programme import Chunk, ProgrammeReader
@@ -59,6 +59,11 @@ class LiveFlow:
         return self._format.kind if self._format else ""
 
     @property
+    def counts_exactly(self) -> bool:
+        """Plain UDP has no sequence numbers."""
+        return self.kind != formats.TS_IN_UDP
+
+    @property
     def lists_sound(self) -> bool:
         return isinstance(self._reader, ProgrammeReader) and self._reader.sound is not None
 
@@ -81,7 +86,9 @@ class LiveFlow:
         return nal.join(parameter_sets_for(self._sections, min(self._format.payload_types)))
 
     def push(self, payload: bytes, time_ns: int) -> None:
-        datagram = Datagram(time_ns, "", "", len(payload) + PLAIN_HEADER_BYTES, payload)
+        datagram = Datagram(
+            time_ns, "", "", len(payload) + PLAIN_HEADER_BYTES, without_parity(payload)
+        )
         self.counts.size_bytes += datagram.size_bytes
         if self._receiver:
             self._receive(datagram)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from codec.capture.ts_packets import PACKET_BYTES, Demultiplexer, TsPacket
 from codec.capture.ts_tables import Programme, ProgrammeMaps, Track
 from codec.capture.units import Received
-from codec.live.decoding import VIDEO_DECODERS
+from codec.live.decoding import SOUND_DECODERS, VIDEO_DECODERS
 
 _PES_START = b"\0\0\1"
 
@@ -45,10 +45,14 @@ class ProgrammeReader:
         if is_scrambled or self.video.codec not in VIDEO_DECODERS:
             what = "scrambled" if is_scrambled else self.video.codec
             return f"The video is {what}, and is not decoded."
+        if chosen.sounds and not self.sound:
+            return f"The sound is {chosen.sounds[0].codec}, and is not decoded."
         if self._number is None and len(numbers) > 1:
             return f"Of the programmes {listed}, {chosen.number} is watched. ?program=N chooses."
         if len(chosen.sounds) > 1:
-            return f"Of {len(chosen.sounds)} sound tracks, the first is watched."
+            return (
+                f"Of {len(chosen.sounds)} sound tracks, the first that can be decoded is watched."
+            )
         return ""
 
     def read(self, packets: Iterable[Received]) -> list[Chunk]:
@@ -106,7 +110,8 @@ class ProgrammeReader:
     def _choose(self) -> None:
         chosen = self._chosen()
         video = chosen.videos[0] if chosen and chosen.videos else None
-        sound = chosen.sounds[0] if chosen and chosen.sounds else None
+        sounds = chosen.sounds if chosen else []
+        sound = next((each for each in sounds if each.codec in SOUND_DECODERS), None)
         if (video, sound) != (self.video, self.sound):
             self.video, self.sound = video, sound
             self._parts = {track.pid: [] for track in (video, sound) if track}

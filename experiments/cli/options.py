@@ -79,10 +79,41 @@ def add_link(parser: argparse.ArgumentParser, required: bool = True) -> None:
 
 def link_specs(args: argparse.Namespace) -> list[str]:
     """Return each --link as text, whether it was quoted whole or left to the shell to split."""
+    return _specs(args.link)
+
+
+def _specs(flags: list[list[str]]) -> list[str]:
     return [
         " ".join(shlex.quote(word) if word.startswith("file=") else word for word in words)
-        for words in args.link
+        for words in flags
     ]
+
+
+def add_transport(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--transport",
+        nargs="+",
+        action="append",
+        metavar="SPEC",
+        help='repair and rate control, joined by +, such as "nack+pli+gcc" or "fec percent=20"',
+    )
+    parser.add_argument(
+        "--back",
+        nargs="+",
+        action="append",
+        metavar="SPEC",
+        help="the links that carry feedback (a fixed 20 ms)",
+    )
+
+
+def loop_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Return ``transport`` and ``back``, where they were given."""
+    if len(args.transport or ()) > 1:
+        raise ValueError(
+            "--transport is given twice. Join parts with +, or compare them in a study."
+        )
+    settings: dict[str, Any] = {"transport": " ".join(args.transport[0])} if args.transport else {}
+    return settings | ({"back": _specs(args.back)} if args.back else {})
 
 
 def add_encoder(parser: argparse.ArgumentParser) -> None:
@@ -104,11 +135,20 @@ def encoder(args: argparse.Namespace, base: codec.Encoder) -> codec.Encoder:
     changes = given(args, *_ENCODER_FLAGS, "b_pyramid", "open_gop")
     if changes.keys() & {"crf", "bitrate_kbps"}:
         changes = {"crf": None, "bitrate_kbps": None} | changes
+    if changes.get("b_frames") and _is_live(args):
+        raise ValueError("pli and the controllers encode live, so they cannot have B frames.")
     if "svc_layers" in changes:
         if changes.get("b_frames"):
             raise ValueError(NO_B_FRAMES_IN_LAYERS)
         changes = {"size": None} | changes
     return dataclasses.replace(base, **changes)
+
+
+def _is_live(args: argparse.Namespace) -> bool:
+    from netsim.inner import as_transport, parts_of
+
+    transport = as_transport(loop_settings(args).get("transport")) if "transport" in args else None
+    return transport is not None and parts_of(transport).is_live
 
 
 def add_raw(parser: argparse.ArgumentParser) -> None:

@@ -18,13 +18,28 @@ PACKETS = (
     Column("last_nal", "Last NAL unit", "In a capture or a dump, the last unit that it carries."),
     Column("layer", "Layer", "Its SVC layer, from 0 at the base, where the stream has layers."),
     Column("size_bytes", "Size", "The size of the IP packet.", unit="bytes"),
-    Column("sent_s", "Sent", "When it left the sender.", unit="s"),
+    Column(
+        "sent_s",
+        "Sent",
+        "When it left the sender, or with a transport, when it was captured.",
+        unit="s",
+    ),
     Column(
         "arrived_s", "Arrived", "When its first copy arrived. It is empty if none did.", unit="s"
     ),
     Column("copies", "Copies", "How many copies arrived."),
     Column("fate", "Fate", "It is `delivered`, `late` or `lost`."),
     Column("cause", "Cause", "Why it was lost."),
+    Column(
+        "repaired_by", "Repaired by", "With a transport, `nack` or `fec` if only that brought it."
+    ),
+)
+#: What wire.csv has beside the columns of packets.csv.
+WIRE = (
+    Column("kind", "Kind", "It is `media`, `retransmission` or `parity`."),
+    Column("media", "Media packet", "Its `packet` in `packets.csv`, or -1 for a parity."),
+    Column("sent_s", "Sent", "When it entered the links, after any pacer.", unit="s"),
+    Column("target_kbps", "Target", "The controller's target then, if there is one.", unit="kb/s"),
 )
 FRAMES = (
     Column("display", "Frame", "Its place in display order, from 0."),

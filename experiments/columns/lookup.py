@@ -80,8 +80,9 @@ def list_columns(table: str = "results") -> pd.DataFrame:
     """Return what each column of a database's tables means.
 
     Args:
-        table: `results`, or one of a sequence's own tables: `packets`, `frames` or `seconds`.
-            For the last two, the columns that they share with `results` are not repeated.
+        table: `results`, or one of a sequence's own tables: `packets`, `wire`, `frames` or
+            `seconds`. The columns that `wire` shares with `packets`, and the last two with
+            `results`, are not repeated.
 
     Returns:
         A row for each column, indexed by its name, with its `unit`, a `label` for people, which
@@ -96,6 +97,7 @@ def list_columns(table: str = "results") -> pd.DataFrame:
     tables = {
         "results": list(dict.fromkeys([*_IN_EVERY_DATABASE, *metric_columns(["all"])])),
         "packets": details.PACKETS,
+        "wire": details.WIRE,
         "frames": details.FRAMES,
         "seconds": details.SECONDS,
     }

@@ -20,8 +20,13 @@ SETTINGS = (
         "clip", "Clip", "The name of the clip's file, with its folder if another has that name."
     ),
     Column("link", "Link", "The chain of links, with the settings that are not defaults."),
+    Column("transport", "Transport", "The repair, pacing and rate control, or `none`.", since=2),
+    Column("back", "Back path", "The links that carry feedback, where there is any.", since=2),
     Column("seed", "Seed", "The seed of the run's random numbers."),
     Column("ue", "UE", "Which receiver of a cell this is, counted from 0."),
+    Column(
+        "svc_layers", "SVC layers", "Each layer's size and QP, where there are layers.", since=2
+    ),
     Column("size", "Picture size", "The width and height that were sent.", unit="pixels"),
     Column("fps", "Frame rate", "The frame rate that was sent.", unit="frames/s"),
     Column("seconds", "Length", "The length that the clip was cut or looped to, if any.", unit="s"),
@@ -45,9 +50,6 @@ SETTINGS = (
         "Reference pictures",
         "How many a frame may refer to, where that was set.",
         since=2,
-    ),
-    Column(
-        "svc_layers", "SVC layers", "Each layer's size and QP, where there are layers.", since=2
     ),
     Column(
         "show_layer", "Layer shown", "Whether the `base` layer is shown or the `best`.", since=2
@@ -172,7 +174,7 @@ NETWORK = (
     Column(
         "sent_kbps",
         "Sent bit rate",
-        "The IP bytes that were sent, over the clip's length.",
+        "The IP bytes that were sent, repair included, over the clip's length.",
         unit="kb/s",
         since=2,
     ),
@@ -319,7 +321,7 @@ LAYERS = (
         since=2,
     ),
 )
-#: Only where lost packets are sent again.
+#: Only with a transport. A capture that has retransmissions gets the first two.
 REPAIR = (
     Column(
         "plr_wire_pct",
@@ -331,7 +333,42 @@ REPAIR = (
         since=2,
     ),
     Column(
-        "packets_repaired", "Packets repaired", "How many came only as a retransmission.", since=2
+        "packets_repaired",
+        "Packets repaired",
+        "How many were lost, and then came again or were rebuilt. "
+        "In a simulation, that counts only if it is before their frame is due.",
+        since=2,
+    ),
+    Column(
+        "overhead_pct",
+        "Overhead of repair",
+        "The bytes of retransmissions and parities, against those of the video's own packets.",
+        unit="%",
+        better="lower",
+        since=2,
+    ),
+    Column(
+        "key_frames_requested",
+        "Key frames requested",
+        "How many requests the receiver sent, repeated ones included.",
+        better="lower",
+        since=2,
+    ),
+    Column(
+        "frame_delay_p50_ms",
+        "Median frame delay",
+        "The median time from a frame's capture until it is whole, of the frames that ever are.",
+        unit="ms",
+        better="lower",
+        since=2,
+    ),
+    Column(
+        "frame_delay_p95_ms",
+        "Frame delay, 95th percentile",
+        "The 95th percentile of that time.",
+        unit="ms",
+        better="lower",
+        since=2,
     ),
 )
 #: None starts with mos_, which is kept for the models.
@@ -360,6 +397,7 @@ HEADLINE = (
     "plr_pct",
     "delay_ms",
     "frames_lost",
+    "top_layer_pct",
     "psnr_db",
     "mos_proxy",
     "mos_fuzzy",

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
-from experiments.evidence import layers, measures, net, networks, overall, people, smearing
+from experiments.evidence import layers, loops, measures, net, networks, overall, people, smearing
 from experiments.evidence.finding import Finding, markdown_table
 from experiments.evidence.parts import ACCURACY, checked
 from experiments.tables.files import PathLike, check_not_stored, write_text
@@ -59,6 +59,12 @@ The last two rows use real damage from packet loss. A smeared picture is sharp a
 picture alarms miss much of it. That is why `packet_loss` and `decode_error` are alarms too. They
 need the received stream, and cannot be had from a video that was decoded or encoded again.
 """
+_LOOPS = """The cases of RFC 8867 have 50 ms each way, a queue of 300 ms and frames of exact size, with no
+sound and no jitter. The RFC sets no pass marks, and we found no published results to compare with.
+The tests also check that SMPTE 2022-1 leaves exactly the packets that GStreamer's decoder does, and
+that on every link a closed loop equals the open-loop replay of its own sending times.
+"""
+_UNSEEN_CLIPS = ("evalvid/highway/highway_cif.mp4", "h264/sample_no_bframes.mp4", "h264/bt601.mov")
 _LAYERS = """Twelve UEs at 30 km/h all watch one clip, over ten seeds. The [layers](layers.md) are QCIF at
 QP 30 and CIF at QP 26. The single stream has their total bit rate, the same key frames and no B
 frames. Its rate is capped, while the layers' rate follows the scene. The scores are `mos_overall`,
@@ -82,8 +88,8 @@ def write_validation_page(
         out: The page's file.
         data: The folder of outside clips and ratings. Without it, the page leaves out what needs
             them, and says so.
-        parts: Which of `people`, `overall`, `net`, `metrics`, `alarms`, `lte`, `links` and
-            `layers` to measure.
+        parts: Which of `people`, `overall`, `net`, `metrics`, `alarms`, `lte`, `links`, `loops`
+            and `layers` to measure.
         jobs: How many processes to use. The default is one for each core.
         progress: Print each section's title as it begins.
 
@@ -117,6 +123,11 @@ def write_validation_page(
         ),
         "lte": ("LTE", "", networks.lte_findings()),
         "links": ("802.11, NetEm and traces", "", networks.other_link_findings(data)),
+        "loops": (
+            "Repair and rate control",
+            _LOOPS,
+            loops.findings([data / name for name in _UNSEEN_CLIPS] if data else []),
+        ),
         "layers": ("Layers against one stream", _LAYERS, layers.findings(jobs)),
     }
     text = (

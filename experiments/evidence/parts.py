@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-ACCURACY = ("people", "overall", "net", "metrics", "alarms", "lte", "links", "layers")
-SPEED = ("networks", "kernels", "frames", "sweep", "growth", "memory", "watch")
+ACCURACY = ("people", "overall", "net", "metrics", "alarms", "lte", "links", "loops", "layers")
+SPEED = ("networks", "kernels", "frames", "sweep", "growth", "memory", "loops", "watch")
 SHIPPED = ("nn", "fuzzy", "proxy", "damage", "monitor")
 
 

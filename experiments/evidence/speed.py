@@ -116,6 +116,21 @@ def network_rows(ns3_lte: Path | None, ns3_wifi: Path | None) -> Iterator[Row]:
     yield _ratio("802.11a, 10 saturated stations for 11 s", "ns-3", ours_s, peer_s, 30)
 
 
+def loop_rows() -> Iterator[Row]:
+    flow = netsim.constant_rate(1e6, seconds=10)
+    traffic = [flow.assign(sent_s=flow["sent_s"] + ue / 1e3) for ue in range(10)]
+    ratios = []
+    for seed in range(1, _CELLS + 1):
+        open_loop = functools.partial(netsim.simulate, "lte", traffic, seed=seed)
+        closed = functools.partial(open_loop, transport="nack", back="netem delay 20ms")
+        ratios.append(cpu_s(closed, 3) / cpu_s(open_loop, 3))
+    yield (
+        f"`nack` round the default cell against the open loop, over {_CELLS} seeds",
+        f"{statistics.median(ratios):.1f} times the time ({min(ratios):.1f} to {max(ratios):.1f})",
+        "6",
+    )
+
+
 def kernel_rows() -> Iterator[Row]:
     for name, size in (("CIF", (352, 288)), ("1080p", (1920, 1080))):
         x, *_, y = (

@@ -59,8 +59,8 @@ def write_speed_page(
 
     Args:
         out: The page's file.
-        parts: Which of `networks`, `kernels`, `frames`, `sweep`, `growth`, `memory` and `watch` to
-            measure.
+        parts: Which of `networks`, `kernels`, `frames`, `sweep`, `growth`, `memory`, `loops` and
+            `watch` to measure.
         ns3_lte: The built ns-3 program for the LTE cell. Without it, that peer is left out.
         ns3_wifi: The built ns-3 program for 802.11.
         progress: Print each line as it is measured.
@@ -90,6 +90,7 @@ def write_speed_page(
                 ),
             ),
             "memory": (others, growth.memory_rows(scratch)),
+            "loops": (others, speed.loop_rows()),
             "watch": (others, chain(live.load_rows(scratch), live.alarm_rows(scratch))),
         }
         for table, rows in (measurements[part] for part in parts):

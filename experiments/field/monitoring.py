@@ -99,6 +99,7 @@ def monitor_video(
     Args:
         source: A file of video, sound or both, or the name of a sample clip.
         thresholds: Yellow and red levels by alarm, in place of those of `alarm_thresholds`.
+            `"off"` turns an alarm off.
         expect_audio: Raise `no_audio` if the sound track is missing or ends early.
 
     Examples:
@@ -115,10 +116,10 @@ def monitor_video(
             PictureIndicators(float(video.format.fps)),
             float(1 / video.format.fps),
         )
-        warn_about_reading(video)
         pictures = in_limited_range(video).pictures()  # The thresholds are in its levels.
         frames = pd.DataFrame(indicators.measure(picture.luma) for picture in pictures)
         frames, packets_lost = _with_faults(frames, video)
+        warn_about_reading(video, has_lost_packets=bool(packets_lost))
     track = tracks(path)[1]
     sound = pd.DataFrame(
         map(sound_indicators, sound_windows(path, *track, _WINDOW_S)) if track else []

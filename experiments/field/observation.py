@@ -151,7 +151,7 @@ def store_observation(
                 write_text(out / "evalvid" / file, text)
             row = {"id": name, "seed": 0, "ue": 0, **settings, "stream": name if stream else ""}
             row |= analysis.figures
-            writer.add(name, row, sequence_files(analysis))
+            writer.add(name, row, sequence_files(analysis, observation))
             writer.finish(pd.DataFrame([row], dtype=object), complete=True)
     database = load_database(out)
     if not (out / "report.html").exists():

@@ -8,16 +8,17 @@ from collections import deque
 from codec.inner.live import REORDER_NS, Chunk, Counts, LiveFlow, is_rtcp
 from experiments.live.channels import Channel
 from experiments.live.examining import Examiner
+from experiments.live.levels import split_levels
 from experiments.live.listening import Arrival
-from experiments.live.reports import OVERLOAD, Report
+from experiments.live.reports import OVERLOAD, WAITING, Report
 
-_NO_SIGNAL_S, _NO_TRACK_S = 1.0, 1.5
 #: FFmpeg's usual distance between key frames is 10 s.
 _KEY_FRAME_WAIT_S = 12.0
 #: Video that has waited this long for the decoder is thrown away.
 _MOST_BEHIND_NS = REORDER_NS + 10**9
 _SECOND = 1.0
-_WAITING = "It is waiting for a key frame."
+_RUBBISH = "Datagrams come that are not of the channel's kind, RTP or MPEG-TS."
+_GUESSED = "Over plain UDP the loss is an estimate, and a burst may be counted far too low."
 _TOO_SLOW = "This machine cannot keep up, so some of this channel was not examined."
 _OVERFLOWED = (
     "This machine dropped packets that it did not read in time. They are not counted as lost. "
@@ -29,11 +30,12 @@ class ChannelWatch:
     def __init__(self, place: int, channel: Channel, start_ns: int, *, expect_audio: bool) -> None:
         self._place, self._expect_audio = place, expect_audio
         self._flow = LiveFlow(channel.sections, channel.address.programme)
-        self._examiner = Examiner(channel.thresholds)
+        thresholds, self._waits_s, self._turned_off = split_levels(channel.thresholds)
+        self._examiner, self._no_signal_s = Examiner(thresholds), self._waits_s["no_signal"]
         self._tracker = self._examiner.tracker
         self._waiting: deque[Chunk] = deque()
         self._arrival_s = self._report_s = self._pooled_s = start_ns / 1e9
-        self._is_silent = True
+        self._is_silent, self._has_guessed = True, False
         #: Since when packets have come with no break, and when video last did or was begun anew.
         self._flowing_s = self._video_s = self._decoding_s = self._arrival_s
         self._overload: tuple[float, str] | None = None  # Since when, and why.
@@ -50,7 +52,7 @@ class ChannelWatch:
             self._arrival_s, self._is_silent = time_s, False
         if payload is None or is_rtcp(payload):  # A sender's reports are no sign of its channel.
             return
-        if self._is_silent or time_s - self._arrival_s >= _NO_SIGNAL_S:
+        if self._is_silent or time_s - self._arrival_s >= self._no_signal_s:
             self._resume(time_s)
         self._arrival_s, self._is_silent = time_s, False
         self._flow.push(payload, arrival.time_ns)
@@ -72,7 +74,9 @@ class ChannelWatch:
         counts, self._flow.counts = self._flow.counts, Counts()
         loss_pct = self._judge_packets(counts, now_s)
         self._judge_tracks(now_s)
-        report = Report(self._place, now_s, is_last=is_last, alarms=self._tracker.alarms(now_s))
+        alarms = [a for a in self._tracker.alarms(now_s) if a.alarm not in self._turned_off]
+        report = Report(self._place, now_s, is_last=is_last, alarms=alarms)
+        self._has_guessed |= bool(counts.packets_lost) and not self._flow.counts_exactly
         report.counts, report.loss_pct = dataclasses.asdict(counts), loss_pct
         del report.counts["rubbish"]
         report.counts |= {
@@ -91,7 +95,7 @@ class ChannelWatch:
         is_wanted = with_picture and not is_busy and self._previewed != examiner.frames
         if self._open - was_open or is_wanted:
             report.picture, self._previewed = examiner.preview(), examiner.frames
-        if examiner.sound_s is not None and now_s - examiner.sound_s < _NO_TRACK_S:
+        if examiner.sound_s is not None and now_s - examiner.sound_s < self._waits_s["no_audio"]:
             report.levels_db = examiner.sound_levels_db
         report.format = ", ".join(filter(None, (examiner.format, self._flow.kind)))
         report.remark = self._remark()
@@ -101,10 +105,15 @@ class ChannelWatch:
         if self._overload:
             return self._overload[1]
         is_waiting = self._examiner.picture_s is None and self._video_s > self._flowing_s
-        return self._flow.remark or (_WAITING if is_waiting and not self._is_silent else "")
+        remarks = [self._flow.remark or (WAITING if is_waiting and not self._is_silent else "")]
+        if "bad_data" in self._open:
+            remarks.append(_RUBBISH)
+        if self._has_guessed:
+            remarks.append(_GUESSED)
+        return " ".join(filter(None, remarks))
 
     def _resume(self, time_s: float) -> None:
-        if time_s - self._arrival_s >= _NO_SIGNAL_S:
+        if time_s - self._arrival_s >= self._no_signal_s:
             self._sound_no_signal(time_s)
             self._flow.note_silence()
             self._waiting.clear()
@@ -125,7 +134,7 @@ class ChannelWatch:
     def _judge_packets(self, counts: Counts, now_s: float) -> float | None:
         """Return the loss over the last second, if anything came in it."""
         step_s, recent = now_s - self._report_s, self._last_second
-        if now_s - self._arrival_s >= _NO_SIGNAL_S:
+        if now_s - self._arrival_s >= self._no_signal_s:
             self._is_silent, self._overload = True, None
             self._sound_no_signal(now_s)
         else:
@@ -153,7 +162,7 @@ class ChannelWatch:
         examiner, step_s = self._examiner, now_s - self._report_s
         # What still waits to be decoded is not yet missing.
         good_s = (self._waiting[0].time_ns if self._waiting else self._flow.last_good_ns) / 1e9
-        is_flowing = now_s - self._flow.last_good_ns / 1e9 < _NO_SIGNAL_S
+        is_flowing = now_s - self._flow.last_good_ns / 1e9 < self._no_signal_s
         if not is_flowing:
             examiner.begin_anew()
             self._flowing_s = self._video_s = self._decoding_s = now_s
@@ -173,7 +182,7 @@ class ChannelWatch:
         sound_s = max(examiner.sound_s or 0.0, self._flowing_s)
         has_sound = self._expect_audio or self._flow.lists_sound
         for name, last_s in (("no_video", video_s), ("no_audio", sound_s if has_sound else good_s)):
-            if is_flowing and good_s - last_s >= _NO_TRACK_S:
+            if is_flowing and good_s - last_s >= self._waits_s[name]:
                 self._tracker.sound(name, "red", last_s, now_s, good_s - last_s)
             else:
                 self._tracker.note_well(name, step_s)

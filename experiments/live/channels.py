@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 import os
 import re
 import warnings
@@ -11,13 +10,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from codec.inner.live import Section, check_parameter_sets, sections_of
 from experiments.live.address import Address, ip_address, parse_address
+from experiments.live.levels import split_levels
 from experiments.tables.files import PathLike
 from experiments.tables.text import read_text, single_spaced
 from netsim.inner import suggest
-from qoe.inner import CHECKS, Thresholds, with_defaults
+from qoe.inner import Thresholds, parse_threshold
 
 MAX_CHANNELS, _MAX_LIST_BYTES, _MAX_NAME = 2000, 10**7, 80
 _FOR_VIDEO = "For a video file, use monitor."
@@ -61,10 +62,10 @@ def with_thresholds(
     channels: Sequence[Channel], for_all: Thresholds, for_each: Mapping[str | int, Thresholds]
 ) -> list[Channel]:
     """Those for one channel count before those of its list, and these before those for all."""
-    with_defaults(for_all)
+    split_levels(for_all)
     levels = [{**for_all, **channel.thresholds} for channel in channels]
     for key, thresholds in for_each.items():
-        with_defaults(thresholds)
+        split_levels(thresholds)
         levels[place_of(key, channels)].update(thresholds)
     return [dataclasses.replace(c, thresholds=own) for c, own in zip(channels, levels, strict=True)]
 
@@ -81,26 +82,6 @@ def place_of(key: str | int, channels: Sequence[Channel]) -> int:
             return spelt.index(text)
     names = [channel.name for channel in channels[:20]]
     raise ValueError(f"{key!r} is not a channel's name, URL or number.{suggest(text, names)}")
-
-
-def parse_threshold(text: str) -> Thresholds:
-    """Read ``ALARM=YELLOW,RED`` or ``ALARM=off``.
-
-    >>> parse_threshold("Blur=8,14"), parse_threshold("silence=off")
-    ({'blur': [8.0, 14.0]}, {'silence': [-inf]})
-    """
-    name, _, levels = (part.strip().lower() for part in text.partition("="))
-    if levels == "off":
-        values = [math.inf if name not in CHECKS or CHECKS[name].higher_is_worse else -math.inf]
-    else:
-        try:
-            values = [float(level) for level in levels.split(",")]
-        except ValueError:
-            raise ValueError(
-                f"{text!r} is not of the form ALARM=YELLOW,RED or ALARM=off."
-            ) from None
-    with_defaults({name: values})
-    return {name: values}
 
 
 def _channels_of(source: str) -> list[Channel]:
@@ -163,9 +144,8 @@ def _of_a_description(given: str, path: Path, text: str) -> Channel:
 
 def _of_a_list(path: Path, text: str) -> list[Channel]:
     channels, others = [], []
-    for number, entry, name, settings in _entries(path, text):
+    for number, entry, name, thresholds in _entries(path, text):
         try:
-            thresholds = {k: v for word in settings for k, v in parse_threshold(word).items()}
             if entry.lower().startswith(("udp:", "rtp:")):
                 channel = _of_a_url(entry)
             elif entry.lower().endswith(".sdp") and not _HAS_A_SCHEME.match(entry):
@@ -190,17 +170,22 @@ def _of_a_list(path: Path, text: str) -> list[Channel]:
     return channels
 
 
-def _entries(path: Path, text: str) -> Iterator[tuple[int, str, str, list[str]]]:
+def _entries(path: Path, text: str) -> Iterator[tuple[int, str, str, Thresholds]]:
     """Yield each entry's line and text, with the name and the settings that come before it."""
-    name, settings = "", list[str]()
+    name, settings = "", dict[str, Any]()
     for number, line in enumerate(map(single_spaced, text.splitlines()), 1):
         if naming := _NAMING.match(line):
             name = naming[1].strip()[:_MAX_NAME]
         elif setting := _SETTING.match(line):
-            settings += re.sub(r" ?([=,]) ?", r"\1", setting[1]).split()
+            try:
+                for word in re.sub(r" ?([=,]) ?", r"\1", setting[1]).split():
+                    settings.update(parse_threshold(word))
+                split_levels(settings)
+            except ValueError as error:
+                raise ValueError(f"{path}, line {number}: {error}") from None
         elif line and not line.startswith("#"):
             yield number, line, name, settings
-            name, settings = "", []
+            name, settings = "", {}
     if settings:
         raise ValueError(
             f"{path}: the last #EXTVIDQOE has no channel after it. Put it before the URL."

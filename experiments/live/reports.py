@@ -11,6 +11,7 @@ COUNTS = ("frames", "packets", "packets_lost", "packets_dropped", "size_bytes")
 INDICATORS = tuple(dict.fromkeys(check.indicator for check in CHECKS.values()))
 #: Alarms about this machine, which say nothing of the channel.
 OVERLOAD, PROBE_ERROR = "overload", "probe_error"
+WAITING = "It is waiting for a key frame."
 
 
 @dataclass

@@ -25,7 +25,7 @@ from experiments.live.demo import demonstration
 from experiments.live.history import FILE_NAME, History, reading
 from experiments.live.listening import open_socket
 from experiments.live.processes import Rota, Watchers
-from experiments.live.reports import OVERLOAD, PROBE_ERROR, Report
+from experiments.live.reports import OVERLOAD, PROBE_ERROR, WAITING, Report
 from experiments.live.server import create_app
 from experiments.pages.serving import serving
 from experiments.tables.files import PathLike
@@ -62,6 +62,7 @@ def watch_channels(
         seconds: How long to watch. None is until it is interrupted.
         out: The folder for the history, `watch.sqlite`. One that is there is added to.
         thresholds: Yellow and red levels by alarm, in place of those of `alarm_thresholds`.
+            `"off"` turns an alarm off. `no_signal`, `no_video` and `no_audio` take seconds.
         channel_thresholds: The same for single channels, each given by its name, its URL, or its
             number from 1.
         expect_audio: Raise `no_audio` even for a channel that lists no sound.
@@ -102,6 +103,8 @@ def watch_channels(
         history = stack.enter_context(contextlib.closing(History(path, keep_days)))
         board = Board(channels, history)
         url = stack.enter_context(serving(create_app(path, board), host, port))
+        if progress:
+            _say("Starting. The first time takes some seconds longer, to compile the indicators.")
         rota = Rota(channels, int(group), turn_s, expect_audio)
         watchers = stack.enter_context(contextlib.closing(Watchers(rota)))
         turns = f", {len(rota.groups[0])} at a time" if len(rota.groups) > 1 else ""
@@ -224,6 +227,13 @@ def _warn_of_gaps(board: Board) -> None:
     for alarm, text in causes.items():
         if names := [state.channel.name for state in board.states if state.alarm_counts[alarm]]:
             warnings.warn(text.format(_listed(names)), stacklevel=3)
+    waiting = [state for state in board.states if state.latest and WAITING in state.latest.remark]
+    if names := [state.channel.name for state in waiting if not state.totals["frames"]]:
+        warnings.warn(
+            f"No key frame of {_listed(names)} came in time, so no picture was examined. Give a "
+            "longer --turn-s or --seconds.",
+            stacklevel=3,
+        )
     if names := [state.channel.name for state in board.states if state.latest is None]:
         warnings.warn(f"Watching ended before the turn of {_listed(names)}.", stacklevel=3)
 

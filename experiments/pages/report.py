@@ -14,7 +14,7 @@ from experiments.store.sequence import Sequence
 from experiments.store.summary import headline
 from netsim.inner import site_positions
 
-_MAX_TABLE_ROWS = 200
+_MAX_TABLE_ROWS, _MAX_LOOPS = 200, 6
 
 
 def write_report(database: Database) -> None:
@@ -43,12 +43,15 @@ def write_report(database: Database) -> None:
             count=len(results),
             clips=results["clip"].unique(),
             score=score,
+            has_layers="top_layer_pct" in results,
             has_overall="mos_overall" in results,
             tiles=[_tile(name, means[name]) for name in headline_columns(results) if name in means],
             summary=summary.head(_MAX_TABLE_ROWS),
             more_rows=max(0, len(summary) - _MAX_TABLE_ROWS),
             figures={name: page.figure_uri(figure) for name, figure in drawn.items() if figure},
             examples=[] if score == "mos_nn" else _examples(database, score),
+            loops=[] if score == "mos_nn" else _loops(database, score),
+            back_paths=results["back"].dropna().unique() if "back" in results else [],
             manifest=database.manifest,
             links=results["link"].unique()[:_MAX_TABLE_ROWS],
         )
@@ -80,6 +83,20 @@ def _examples(database: Database, score: str) -> list[dict[str, Any]]:
     return [
         _example(chosen[row], database[row])
         for row in scores[list(chosen)].sort_values().index[::-1]
+    ]
+
+
+def _loops(database: Database, score: str) -> list[dict[str, Any]]:
+    """Return each transport's sequence of median score, with its rates and queue over time."""
+    results = database.results
+    if "transport" not in results:
+        return []
+    looped = results[results["transport"] != "none"].sort_values(score, kind="stable")
+    by_transport = list(looped.groupby("transport"))[:_MAX_LOOPS]
+    sequences = [database[int(rows.index[len(rows) // 2])] for _, rows in by_transport]
+    return [
+        {"row": each.row, "figure": page.figure_uri(figures.loop_over_time(each.wire))}
+        for each in sequences
     ]
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from experiments.columns.lookup import axis_label, find_column
 from experiments.columns.results import COSTS
 from experiments.pages.page import COLOURS, panels
+from netsim.inner import rates_over_time
 from qoe.inner import TOP
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _MAX_GROUPS, _MAX_BARS = 8, 24
 
 def groups(results: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     """Split the rows by the first of condition, link, bit rate and clip that gives a readable legend."""
-    for key in ("condition", "link", "bitrate_kbps", "clip"):
+    for key in ("condition", "transport", "link", "bitrate_kbps", "clip"):
         if key in results and 1 < results[key].nunique() <= _MAX_GROUPS:
             unit = find_column(key).unit
             parts = results.groupby(key, sort=False, dropna=False)
@@ -199,8 +200,48 @@ def timeline(frames: pd.DataFrame, shown: int) -> Figure:
         slots = frames["display"][frames["fate"] == fate]
         if len(slots):
             axis.vlines(slots, 0, 0.06, colour, transform=axis.get_xaxis_transform(), label=fate)
+    if "shown_layer" in frames:
+        is_lower = frames["shown_layer"].between(0, frames["shown_layer"].max() - 1)
+        axis.fill_between(
+            frames["display"],
+            0,
+            1,
+            is_lower,
+            step="mid",
+            transform=axis.get_xaxis_transform(),
+            color=COLOURS[5],
+            alpha=0.25,
+            lw=0,
+            label="lower layer",
+        )
     axis.axvline(shown, color="#555", lw=0.8, ls=":", label="pictured")
     axis.set(xlabel=axis_label("display"), ylabel=axis_label("psnr_db"))
     axis.set_ylim(0, 1.05 * max(50, frames["psnr_db"].max()))
-    axis.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
+    axis.legend(
+        ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1, handlelength=1
+    )
+    return figure
+
+
+def loop_over_time(wire: pd.DataFrame) -> Figure:
+    """Plot a closed loop's target and rates, and below them its queue."""
+    length_s = wire["sent_s"].max() - wire["sent_s"].min()
+    step_s = next((step for step in (0.25, 0.5, 1.0, 5.0) if length_s < 60 * step), length_s / 60)
+    table = rates_over_time(wire, step_s)
+    table = table[:-1] if len(table) > 2 else table  # The last step is not full.
+    figure, (rates, queue) = panels(2, 1, 10, 3.4, sharex=True, height_ratios=[3, 2])
+    middle_s = table["time_s"] + step_s / 2
+    rates.plot(middle_s, table["sent_kbps"], label="sent", lw=1.2)
+    rates.plot(middle_s, table["received_kbps"], label="of that, received", lw=1.2, ls=":")
+    if wire["target_kbps"].notna().any():
+        targets = wire.drop_duplicates("sent_s")
+        rates.step(
+            targets["sent_s"], targets["target_kbps"], "k", where="post", label="target", lw=1
+        )
+    rates.set(ylabel="Rate (kb/s)", ylim=(0, None))
+    rates.legend(ncols=3, loc="lower right", bbox_to_anchor=(1, 0.97))
+    queue.plot(middle_s, table["queue_ms"], label="mean", lw=1.2)
+    queue.plot(middle_s, table["queue_p95_ms"], label="95th percentile", lw=1.2, ls=":")
+    queue.set(xlabel="Time of sending (s)", ylabel="Queue (ms)", ylim=(0, None))
+    queue.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 0.93))
     return figure

@@ -13,7 +13,7 @@ from codec.inner import SAMPLE_CLIPS, VideoLike
 from experiments.running.runner import run_study
 from experiments.store.sequence import Sequence
 from experiments.studies.study import Condition, Study
-from netsim.inner import LinkLike, suggest
+from netsim.inner import LinkLike, as_transport, parts_of, suggest
 
 CIF = codec.Encoder(size="cif", fps=30, seconds=10)
 
@@ -37,6 +37,8 @@ def lte_study(
     *,
     seed: int = 1,
     encoder: codec.Encoder = CIF,
+    transport: str | netsim.Transport | None = None,
+    back: LinkLike | None = None,
     **radio: Any,
 ) -> Study:
     """Return the study behind `lte_sweep`: seven LTE cells, each with its own ten UEs.
@@ -46,6 +48,9 @@ def lte_study(
         seed: The seed of the random numbers.
         encoder: The encoder's settings. By default they are CIF at 30 frames/s for 10 s. A bit
             rate, a CRF or SVC layers here override each cell's own bit rate.
+        transport: The repair and rate control of every UE, as in `Study`. A controller sets the
+            rate in place of the cell.
+        back: The links that carry its feedback.
         **radio: Settings of `netsim.Lte` for all seven cells, which override a cell's own.
 
     Examples:
@@ -53,7 +58,8 @@ def lte_study(
         >>> experiments.lte_study(ues=4, scheduler="rr").sequence_count
         28
     """
-    conditions = []
+    conditions, transport = [], as_transport(transport)
+    is_controlled = transport is not None and parts_of(transport).rates is not None
     for number, (name, (bitrate_kbps, settings)) in enumerate(_CELLS.items()):
         stretch = radio.get("site_distance_m", 500) / 500
         settings = {k: v * stretch if k.endswith("_m") else v for k, v in settings.items()}
@@ -62,10 +68,20 @@ def lte_study(
         settings["placement"] = placement
         link = netsim.Lte(**settings)
         has_rate = encoder.bitrate_kbps or encoder.crf is not None or encoder.svc_layers
-        rated = encoder if has_rate else dataclasses.replace(encoder, bitrate_kbps=bitrate_kbps)
+        rated = (
+            encoder
+            if has_rate or is_controlled
+            else dataclasses.replace(encoder, bitrate_kbps=bitrate_kbps)
+        )
         conditions.append(Condition(link, rated, {"condition": name}))
     return Study(
-        clips=clips, conditions=conditions, seeds=[seed], mix_clips=True, title="LTE sweep"
+        clips=clips,
+        conditions=conditions,
+        seeds=[seed],
+        transports=[transport],
+        back=back,
+        mix_clips=True,
+        title="LTE sweep",
     )
 
 
@@ -90,7 +106,8 @@ def send_video(
         as_is: Send the file's own H.264, and encode nothing.
         seed: The seed of the link's random numbers.
         report: Write `report.html`.
-        **settings: One value for any other setting of `Study`, such as `playout_ms` or `conceal`.
+        **settings: One value for any other setting of `Study`, such as `playout_ms` or `back`,
+            with `transport` for `transports`.
             In an LTE cell every UE is sent the video, and `ue` (0 by default) says whose is kept.
 
     Examples:
@@ -100,7 +117,7 @@ def send_video(
         >>> float(sequence.row["delay_ms"])
         40.0
     """
-    known = [field.name for field in dataclasses.fields(Study)]
+    known = ["transport", *(field.name for field in dataclasses.fields(Study))]
     if unknown := [key for key in settings if key not in known]:
         in_encoder = unknown[0] in vars(codec.Encoder())
         hint = (
@@ -112,6 +129,8 @@ def send_video(
     if as_is and encoder not in (None, codec.Encoder()):
         raise ValueError("as-is sends the file's own H.264, so it takes no encoder settings.")
     condition = Condition(link, None if as_is else encoder or codec.Encoder())
+    if "transport" in settings:
+        settings["transports"] = [settings.pop("transport")]
     settings = {"ue": 0, "title": "Transmission", **settings}
     study = Study(clips=[video], conditions=[condition], seeds=[seed], **settings)
     if study.sequence_count > 1:

@@ -49,6 +49,7 @@ class ClusterWorkers:
         paths = {
             f"streams/{m.key}{end}": workspace.streams / f"{m.key}{end}"
             for m in media
+            if not m.live
             for end in STREAM_SUFFIXES
         }
         sources = {m.file_sha256: m.video.path for m in media if m.encoder}

@@ -50,10 +50,10 @@ def make_sequences(
                 failures.append(outcome)
             elif is_restored and (changed := difference(stored, outcome)):
                 failures.append(_not_restored(outcome, changed))
-                suspect.add(outcome.row["stream"])
+                suspect |= set() if outcome.stream_files else {outcome.row["stream"]}
             else:
                 row = writer.rows.get(outcome.id, outcome.row) if is_restored else outcome.row
-                writer.add(outcome.id, row, outcome.files, outcome.log)
+                writer.add(outcome.id, row, outcome.files, outcome.log, outcome.stream_files)
     finally:
         outcomes.close()
         for stream in suspect - had:  # It is not the stream that the stored rows came from.
@@ -106,9 +106,12 @@ def _outcomes(
 def _tasks(
     todo: dict[Run, list[int]], recipe: Recipe, workers: int, is_only_run: bool
 ) -> Iterator[Transmit]:
-    """Keep a run's flows together, as each worker must simulate it, but split the last runs."""
+    """Keep a run's flows together, as each worker must simulate it, but split the last runs.
+
+    A live run is never split, since each part would encode all its flows.
+    """
     for done, (run, flows) in enumerate(todo.items()):
-        if not recipe.pictures or len(todo) - done > workers > 1:
+        if run.is_live or not recipe.pictures or len(todo) - done > workers > 1:
             yield Transmit(run, tuple(flows), recipe, is_only_run)
         else:
             yield from (Transmit(run, (flow,), recipe, is_only_run) for flow in flows)

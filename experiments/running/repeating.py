@@ -20,7 +20,6 @@ from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe, make_recipe
 from experiments.store.contents import Contents
 from experiments.studies.plan import Plan
-from netsim.inner import has_own_code
 
 #: Where the log itself is gone, these stand for it.
 _OF_PACKETS = (
@@ -54,13 +53,16 @@ def outdated_by_own_code(stored: Contents, plan: Plan, recipe: Recipe, jobs: int
     Those are the sequences of code that gives other packets each time, changed or not.
     """
     _check_own_model(stored, plan, recipe)
-    runs = {run for run in plan.runs if has_own_code(run.chain)}
+    runs = {run for run in plan.runs if run.has_own_code}
     ids = [key for key, (run, _) in plan.sequences.items() if run in runs and key in stored.ids]
     changed = changed_sequences(stored, plan, ids, jobs) if ids else []
     if not changed:
         return set()
     first = changed[0]
-    what = f"Your own code in {plan.sequences[first.id][0].link!r}"
+    run = plan.sequences[first.id][0]
+    what = f"Your own code in {run.link!r}" + (
+        f" or {run.loop.transport.spec!r}" if run.loop else ""
+    )
     left = f"{stored.folder} was left as it is. Choose a new --out, or remove the folder."
     if first.error:
         raise ValueError(f"{what} now fails with {first.error}\n{first.traceback}{left}")
@@ -118,7 +120,8 @@ def _simulated(folder: Path, plan: Plan, ids: Collection[str], jobs: int) -> Ite
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         workspace = Workspace((folder / "streams").absolute(), scratch)
-        if not all(workspace.has_stream(medium) for run in todo for medium in set(run.media)):
+        media = {medium for run in todo for medium in run.media if not medium.live}
+        if not all(map(workspace.has_stream, media)):
             workspace = Workspace(scratch / "streams", scratch)
             workspace.streams.mkdir()
         with contextlib.closing(LocalWorkers(workspace, max(1, min(jobs, len(ids))))) as workers:

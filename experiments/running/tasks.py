@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
 import errno
 import functools
+import tempfile
 import traceback
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import codec
-import netsim
+from codec.inner import STREAM_SUFFIXES, save_live
 from experiments.columns.rounding import rounded
+from experiments.running.simulating import simulate_run
 from experiments.running.workspace import KeptReferences, Workspace
 from experiments.scoring.recipe import Recipe
+from experiments.scoring.references import References
 from experiments.scoring.transmission import Transmission, score_transmission, sequence_files
 from experiments.sources.medium import Medium
 from experiments.store.contents import hash_of_log
-from experiments.studies.checks import check_packets
-from experiments.studies.run import Run, staggered
-from netsim.inner import run_chain, untouched_copy
+from experiments.studies.run import Run
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,8 @@ class Outcome:
     remarks: tuple[str, ...] = ()
     error: str = ""
     traceback: str = ""
+    #: The files of its own stream, if that was encoded live.
+    stream_files: Mapping[str, bytes] = dataclasses.field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,6 +54,9 @@ class Prepare:
     recipe: Recipe | None
 
     def __call__(self, workspace: Workspace) -> list[Outcome]:
+        if self.medium.live:  # Its streams are made as they are sent.
+            workspace.source_file(self.medium)
+            return [Outcome(self.medium.key)]
         stream = workspace.stream(self.medium)
         if self.recipe and self.recipe.pictures:
             references = KeptReferences(workspace, self.medium)
@@ -85,28 +97,55 @@ class Transmit:
     def crashed(self, reason: str) -> list[Outcome]:
         return [Outcome(self.run.sequence_id(flow), error=reason) for flow in self.flows]
 
-    def _simulate(self, workspace: Workspace) -> tuple[netsim.Simulation, list[str]]:
-        run = self.run
-        packets = {m: codec.packetise(workspace.stream(m), **run.sending) for m in set(run.media)}
-        flows = [packets[medium] for medium in run.media]
-        check_packets(sum(map(len, flows)), len(flows))
-        chain = run.chain if self.is_only_run else untouched_copy(run.chain)
-        return run_chain(chain, staggered(flows), run.seed)
-
     def _sequence(self, workspace: Workspace, flow: int) -> Outcome:
         run, medium = self.run, self.run.media[flow]
-        simulate = functools.partial(self._simulate, workspace)
-        simulation, idle = workspace.simulations.fetch(run.network_key, simulate)
-        transmission = Transmission(
-            log=simulation.logs[flow],
-            settings=run.settings(flow),
-            stream=workspace.stream(medium),
-            references=KeptReferences(workspace, medium),
-        )
-        analysis = score_transmission(transmission, self.recipe)
-        row: dict[str, Any] = {"stream": medium.key}
+        simulate = functools.partial(simulate_run, run, workspace, self.is_only_run)
+        simulated = workspace.simulations.fetch(run.network_key, simulate)
+        simulation, name = simulated.simulation, run.stream_name(flow)
+        log, stream_files = simulation.logs[flow], {}
+        with contextlib.ExitStack() as stack:
+            if medium.live:
+                folder = Path(
+                    stack.enter_context(tempfile.TemporaryDirectory(dir=workspace.scratch))
+                )
+                stream = save_live(
+                    simulated.streams[flow], folder / f"{name}.h264", medium.source.format
+                )
+                stream_files = {
+                    name + end: (folder / (name + end)).read_bytes() for end in STREAM_SUFFIXES
+                }
+                log = _with_units(log, stream, run)
+                source = functools.partial(workspace.source_pictures, medium)
+                references = References(source, functools.partial(codec.rebuild, stream))
+            else:
+                stream, references = workspace.stream(medium), KeptReferences(workspace, medium)
+            transmission = Transmission(
+                log=log, settings=run.settings(flow), stream=stream, references=references
+            )
+            if run.loop:
+                feedback = simulated.feedback(flow)
+                transmission = dataclasses.replace(
+                    transmission, wire=simulation.wire_logs[flow], feedback=feedback
+                )
+            analysis = score_transmission(transmission, self.recipe)
+        row: dict[str, Any] = {"stream": name}
         if "lte_ues" in simulation.table_names:
             row |= rounded(simulation.table("lte_ues").drop(columns="ue").iloc[flow].to_dict())
-        files = sequence_files(analysis) if self.recipe.pictures else None
-        log = hash_of_log(analysis.packets)
-        return Outcome(run.sequence_id(flow), row | analysis.figures, files, log, tuple(idle))
+        files = sequence_files(analysis, transmission) if self.recipe.pictures else None
+        return Outcome(
+            run.sequence_id(flow),
+            row | analysis.figures,
+            files,
+            hash_of_log(analysis.packets),
+            tuple(simulated.remarks),
+            stream_files=stream_files,
+        )
+
+
+def _with_units(log: pd.DataFrame, stream: codec.Stream, run: Run) -> pd.DataFrame:
+    """Add each packet's NAL unit, which is known only once the live stream has been traced."""
+    packets = codec.packetise(stream, **run.sending)
+    assert packets["size_bytes"].tolist() == log["size_bytes"].tolist()
+    log = log.copy()
+    log.insert(2, "nal", packets["nal"])
+    return log

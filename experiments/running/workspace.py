@@ -6,7 +6,7 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,7 +14,6 @@ import numpy as np
 from filelock import FileLock
 
 import codec
-import netsim
 from codec.inner import STREAM_SUFFIXES, encode_pictures, with_refreshes
 from experiments.running.recent import Recent
 from experiments.scoring.frames import score_undamaged
@@ -37,7 +36,7 @@ class Workspace:
         self, streams: Path, scratch: Path, files: Mapping[str, Path] | None = None
     ) -> None:
         self.streams, self.scratch, self._files = streams, scratch, files or {}
-        self.simulations: Recent[tuple[netsim.Simulation, list[str]]] = Recent(1)
+        self.simulations: Recent[Any] = Recent(1)
         self.span_scores: Recent[Floats] = Recent(2000)
         self._loaded: Recent[codec.Stream] = Recent(32)
 
@@ -69,7 +68,7 @@ class Workspace:
                 if not path.exists():
                     make()
 
-    def source_pictures(self, medium: Medium) -> Iterator[codec.Picture]:
+    def source_pictures(self, medium: Medium) -> Generator[codec.Picture, None, None]:
         """Yield what the encoder was given; for a stream sent as it is, its loss-free decode."""
         if medium.encoder is None:
             yield from self.lossfree_pictures(medium)
@@ -77,6 +76,11 @@ class Workspace:
             yield from _read_pictures(path, medium.source.format)
         else:
             yield from self._located(medium.source, medium).pictures()
+
+    def count_pictures(self, medium: Medium) -> int:
+        if path := self.source_file(medium):
+            return path.stat().st_size // medium.source.format.picture_bytes
+        return sum(1 for _ in self.source_pictures(medium))
 
     def source_file(self, medium: Medium) -> Path | None:
         """Return the encoder's input as a raw file, unless that would be too large to keep."""

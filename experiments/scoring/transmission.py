@@ -23,6 +23,7 @@ from experiments.scoring.metrics import measure_pictures
 from experiments.scoring.recipe import EDITIONS, Recipe
 from experiments.scoring.references import References
 from experiments.tables.table import to_csv
+from netsim.inner import repair_figures
 from qoe.inner import Pair
 
 # A grey screen can resemble a flat clip, but nobody was shown any video.
@@ -42,6 +43,9 @@ class Transmission:
     references: References | None = None
     #: Whether the log's two clocks agree.
     has_delay: bool = True
+    #: Of a closed loop, all that crossed the links, and what the receiver sent back.
+    wire: pd.DataFrame | None = None
+    feedback: pd.DataFrame | None = None
     #: Figures that replace those of the log.
     known: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
@@ -89,7 +93,10 @@ def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
         frames = None if fates is None else _bare_frame_table(fates, transmission.frame_types)
         clip_s = pooling.log_seconds(log)
 
-    figures = pooling.packet_figures(log) | pooling.rate_figures(log, clip_s)
+    figures = pooling.packet_figures(log)
+    if (wire := transmission.wire) is not None:
+        figures |= repair_figures(log, wire, transmission.feedback)
+    figures |= pooling.rate_figures(log if wire is None else wire, clip_s)
     if frames is not None:
         figures |= pooling.fate_figures(frames)
     if transmission.has_delay:
@@ -181,9 +188,12 @@ def _predictions(transmission: Transmission, row: dict[str, Any], recipe: Recipe
     return scores
 
 
-def sequence_files(analysis: Analysis) -> dict[str, str]:
+def sequence_files(analysis: Analysis, transmission: Transmission) -> dict[str, str]:
     """Return the text of each file in a sequence's folder."""
     files = {"packets.csv": to_csv(analysis.packets.round(9))}
+    if transmission.wire is not None and transmission.feedback is not None:
+        files["wire.csv"] = to_csv(transmission.wire)
+        files["feedback.csv"] = to_csv(transmission.feedback)
     if analysis.frames is not None:
         frames = analysis.frames.drop(columns=QUADRANT_COLUMNS, errors="ignore")
         files["frames.csv"] = to_csv(frames.round(6))

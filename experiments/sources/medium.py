@@ -24,6 +24,8 @@ from experiments.tables.files import digest
 
 #: So that a database which was begun before these existed gains no empty columns.
 _ONLY_WHERE_SET = ("open_gop", "references", "svc_layers")
+#: A live encoder keeps the rate or the CRF of its settings, or is given one by a controller.
+FIXED, CONTROLLED = "fixed", "controlled"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class Medium:
     encoder: codec.Encoder | None
     #: As the user gave it, if at all.
     show_layer: str | None = None
+    #: `FIXED` or `CONTROLLED` if each sequence's stream is encoded as it is sent.
+    live: str = ""
 
     def __post_init__(self) -> None:
         if self.encoder:
@@ -86,14 +90,16 @@ class Medium:
 
     @functools.cached_property
     def key(self) -> str:
-        """The name of the stream's files."""
+        """The name of the stream's files. Those of a live stream begin with it."""
         unusual = [self.layer_shown] if self._shows_another_layer else []
+        unusual += [self.live] if self.live else []
         return f"{self.slug}-{digest(self.name, self.source_key, _changed(self.encoder), *unusual)}"
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
         """The encoder's settings, with what was used in place of those that were left open."""
-        settings = dict(vars(self.encoder)) if self.encoder else {}
+        # The layers come first, so that a summary names its rows by them.
+        settings = {"svc_layers": None} | vars(self.encoder) if self.encoder else {}
         for name in _ONLY_WHERE_SET:
             if not settings.get(name):
                 settings.pop(name, None)
@@ -105,8 +111,8 @@ class Medium:
             settings["seconds"] = conversions(self.source).get("seconds")
         if self._shows_another_layer or "svc_layers" in settings:
             settings["show_layer"] = self.layer_shown
-        elif self.encoder and self.encoder.crf is None and self.encoder.bitrate_kbps is None:
-            settings["crf"] = DEFAULT_CRF
+        elif self.encoder and self.live != CONTROLLED and not self.encoder.bitrate_kbps:
+            settings["crf"] = DEFAULT_CRF if self.encoder.crf is None else self.encoder.crf
         return settings
 
 

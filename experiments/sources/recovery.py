@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import codec
-from codec.inner import SAMPLE_CLIPS, VideoLike
+from codec.inner import SAMPLE_CLIPS, VideoLike, as_live
 from experiments.sources.matching import Excerpt, find_excerpt
-from experiments.sources.medium import Medium
+from experiments.sources.medium import CONTROLLED, FIXED, Medium
 from experiments.tables.files import sha256
 
 RAW_REMEDY = (
@@ -34,11 +35,10 @@ def source_pictures(
     if clip is None and not any(encoders):  # Sent as it is, so the database holds its pictures.
         return codec.rebuild(stream)
     video, sha = _checked(clip, clips)
-    for settings in encoders:
-        medium = _medium(
-            Path(clips[0]["file"]).stem, video, sha, settings, configuration.get("show_layer")
-        )
-        if medium and medium.key == stream.path.stem:
+    name, show_layer = Path(clips[0]["file"]).stem, configuration.get("show_layer")
+    for settings, live in itertools.product(encoders, ("", FIXED, CONTROLLED)):
+        medium = _medium(name, video, sha, settings, show_layer, live)
+        if medium and f"{stream.path.stem}-".startswith(f"{medium.key}-"):
             return medium.source.pictures() if medium.encoder else codec.rebuild(stream)
     raise ValueError(
         f"{video.path} is in this study, but as it is read here it is not this sequence's source. "
@@ -52,10 +52,14 @@ def _medium(
     sha: str,
     settings: Mapping[str, Any] | None,
     show_layer: str | None,
+    live: str,
 ) -> Medium | None:
     """Return None if these settings cannot apply to the video. The study gave any warnings."""
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
-        return Medium(name, video, sha, codec.Encoder(**settings) if settings else None, show_layer)
+        encoder = codec.Encoder(**settings) if settings else None
+        if encoder and live:
+            encoder = as_live(encoder, is_controlled=live == CONTROLLED)
+        return Medium(name, video, sha, encoder, show_layer, live)
     return None
 
 

@@ -65,6 +65,16 @@ class Sequence:
         return self._table("packets.csv")
 
     @functools.cached_property
+    def wire(self) -> pd.DataFrame:
+        """With a transport, every packet that crossed the links, repair included.
+
+        `packets` is then the video's packets after repair.
+        """
+        if self.row.get("transport", "none") == "none":
+            raise ValueError(f"{self.id} has no transport, so `packets` has all that was sent.")
+        return self._table("wire.csv")
+
+    @functools.cached_property
     def frames(self) -> pd.DataFrame:
         """Each frame's type, fate and metrics, in display order."""
         return self._table("frames.csv")
@@ -176,8 +186,8 @@ class Sequence:
                 f"{path} does not exist. A study with pictures = false keeps only results.csv; "
                 "otherwise, run the study again to restore it."
             )
-        table = pd.read_csv(path, dtype={"cause": str})
-        return table.fillna({"cause": ""})
+        table = pd.read_csv(path, dtype={"cause": str, "repaired_by": str})
+        return table.fillna({"cause": "", "repaired_by": ""})
 
 
 def _reception(sequence: Sequence) -> codec.Reception:

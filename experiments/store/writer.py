@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import shutil
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -100,9 +100,17 @@ class DatabaseWriter:
                 raise
 
     def add(
-        self, sequence_id: str, row: dict[str, Any], files: dict[str, str] | None, log: str = ""
+        self,
+        sequence_id: str,
+        row: dict[str, Any],
+        files: dict[str, str] | None,
+        log: str = "",
+        stream_files: Mapping[str, bytes] | None = None,
     ) -> None:
         """Store a sequence. ``log`` is the hash of its packet log."""
+        for name, data in (stream_files or {}).items():
+            (self.scratch / name).write_bytes(data)
+            (self.scratch / name).replace(self.folder / "streams" / name)
         if files is not None:
             draft, final = self.scratch / sequence_id, self.folder / "sequences" / sequence_id
             draft.mkdir(exist_ok=True)

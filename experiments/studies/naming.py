@@ -65,6 +65,20 @@ def label_columns(
     return columns
 
 
+def transport_names(transports: Sequence[netsim.Transport | None]) -> dict[int, str]:
+    """Return each one's text by its ``id``. Controllers that have one name are numbered."""
+    controllers: dict[str, list[object]] = defaultdict(list)
+    for transport in filter(None, transports):
+        if not any(each is transport.controller for each in controllers[transport.spec]):
+            controllers[transport.spec].append(transport.controller)
+    names = {id(None): "none"}
+    for transport in filter(None, transports):
+        alike = [id(each) for each in controllers[transport.spec]]
+        number = f" ({alike.index(id(transport.controller)) + 1})" if len(alike) > 1 else ""
+        names[id(transport)] = transport.spec + number
+    return names
+
+
 def _is_same(first: Sequence[netsim.Link], second: Sequence[netsim.Link]) -> bool:
     if first is second:
         return True

@@ -16,11 +16,22 @@ from codec.inner import VideoLike, as_video, raw_options
 from experiments.sources.medium import Medium
 from experiments.studies.checks import check_packets, expected_packets, warn_of_idle_settings
 from experiments.studies.keys import keys_by_role, told_apart, with_stored_keys
-from experiments.studies.naming import clip_names, label_columns
+from experiments.studies.naming import clip_names, label_columns, transport_names
 from experiments.studies.run import Run
-from experiments.studies.study import Condition, Study
+from experiments.studies.study import Case, Condition, Study, cases_of
 from experiments.tables.files import digest, sha256
-from netsim.inner import chain_spec, count_receivers, link_identity, link_settings
+from netsim.inner import (
+    LinkLike,
+    Loop,
+    as_chain,
+    as_loop,
+    as_transport,
+    chain_spec,
+    check_back_path,
+    count_receivers,
+    link_identity,
+    link_settings,
+)
 
 
 class Plan:
@@ -41,12 +52,13 @@ class Plan:
         self.study = study
         self._stored = pd.DataFrame() if stored is None else stored
         self._clips = [_open(clip) for clip in study.clips]
+        self._cases = list(cases_of(study))
         self._media = {
-            encoder: [
-                Medium(video.path.stem, video, sha, encoder, study.show_layer)
+            (encoder, live): [
+                Medium(video.path.stem, video, sha, encoder, study.show_layer, live)
                 for video, sha in self._clips
             ]
-            for encoder in dict.fromkeys(condition.encoder for condition in study.conditions)
+            for encoder, live in dict.fromkeys((case.encoder, case.live) for case in self._cases)
         }
         self._names = self._clip_names()
         self._check_sizes()
@@ -56,7 +68,7 @@ class Plan:
         self.runs = told_apart(runs, self._stored)
         self.media = list({m.key: m for run in self.runs for m in run.media}.values())
         # One source after another, so that workers do not wait for the same one.
-        self.media.sort(key=lambda medium: list(self._media).index(medium.encoder))
+        self.media.sort(key=lambda medium: list(self._media).index((medium.encoder, medium.live)))
         #: Each sequence's run and flow by its id, in the order of the results.
         self.sequences = {
             run.sequence_id(flow): (run, flow) for run in self.runs for flow in run.flows
@@ -80,7 +92,8 @@ class Plan:
         kept = []
         for video in distinct:
             streams = [media[videos.index(video)].key for media in self._media.values()]
-            names = set(stored["clip"][stored["stream"].isin(streams)])
+            of_media = stored["stream"].astype(str).str.split("-").str[:2].str.join("-")
+            names = set(stored["clip"][of_media.isin(streams)])
             kept.append(names.pop() if len(names) == 1 else None)
         given = clip_names([video.path for video in distinct], kept)
         return [given[distinct.index(video)] for video in videos]
@@ -94,24 +107,31 @@ class Plan:
         return [[(first + i) % count for i in range(flows)]]
 
     def _check_sizes(self) -> None:
-        packets = {
-            encoder: [expected_packets(medium, self.study) for medium in media]
-            for encoder, media in self._media.items()
-        }
-        for condition in self.study.conditions:
-            for cast in self._casts(condition):
-                check_packets(sum(packets[condition.encoder][clip] for clip in cast), len(cast))
+        for case in self._cases:
+            media = self._media[case.encoder, case.live]
+            packets = [expected_packets(medium, self.study, case.transport) for medium in media]
+            for cast in self._casts(case.condition):
+                check_packets(sum(packets[clip] for clip in cast), len(cast))
 
     def _runs(self, reserved: Collection[str]) -> Iterator[Run]:
         study = self.study
         columns = label_columns(study.conditions, reserved)
-        for condition, labels in zip(study.conditions, columns, strict=True):
-            chain, media = condition.chain, self._media[condition.encoder]
+        labels = dict(zip(map(id, study.conditions), columns, strict=True))
+        names = transport_names([as_transport(each) for each in study.transports])
+        for case in self._cases:
+            chain, media = case.condition.chain, self._media[case.encoder, case.live]
             flows, links = count_receivers(chain), [link_identity(link) for link in chain]
-            spec = chain_spec(chain)
+            spec, loops = chain_spec(chain), {ms: self._loop(case, ms) for ms in study.playout_ms}
+            texts = {"transport": names[id(case.transport)]} if any(study.transports) else {}
+            if (loop := next(iter(loops.values()))) and loop.back:
+                check_back_path(loop.back, flows)
+                texts["back"] = chain_spec(loop.back)
+            of_loop = (
+                [link_identity(loop.transport), *map(link_identity, loop.back)] if loop else []
+            )
             casts = [
                 (tuple(media[clip] for clip in cast), tuple(self._names[clip] for clip in cast))
-                for cast in self._casts(condition)
+                for cast in self._casts(case.condition)
             ]
             grid = itertools.product(casts, study.temporal_layers, study.seeds)
             for (cast, clips), layers, seed in grid:
@@ -131,12 +151,19 @@ class Plan:
                         link=spec,
                         seed=int(seed),
                         sending=sending,
-                        network_key=key,
+                        # In a loop, the deadline decides which packets are sent and repaired.
+                        network_key=digest(key, of_loop, float(playout_ms)) if loop else key,
                         playout_ms=float(playout_ms),
                         conceal=conceal,
                         flows=tuple(range(flows)) if study.ue is None else (study.ue,),
-                        labels=labels,
+                        labels=labels[id(case.condition)],
+                        loop=loops[playout_ms],
+                        loop_texts=texts,
                     )
+
+    def _loop(self, case: Case, playout_ms: float) -> Loop | None:
+        back = self.study.back if case.condition.back is None else case.condition.back
+        return as_loop(case.transport, back, playout_ms)
 
     def configuration(self) -> dict[str, Any]:
         """Return the study as plain data, for the manifest. Its model is left to the caller."""
@@ -145,7 +172,9 @@ class Plan:
         for axis in ("playout_ms", "conceal", "temporal_layers", "metrics"):
             plain[axis] = list(plain[axis])
         plain["seeds"] = [int(seed) for seed in study.seeds]
-        plain["model"] = None
+        plain["model"], plain["back"] = None, _back_settings(study.back)
+        transports = map(as_transport, study.transports)
+        plain["transports"] = [transport.spec if transport else None for transport in transports]
         plain["clips"] = [
             {"file": video.path.name, "sha256": sha, **raw_options(video)}
             for video, sha in self._clips
@@ -157,11 +186,16 @@ class Plan:
             {
                 "labels": dict(condition.labels),
                 "links": [link_settings(link) for link in condition.chain],
+                "back": _back_settings(condition.back),
                 "encoder": dataclasses.asdict(condition.encoder) if condition.encoder else None,
             }
             for condition in study.conditions
         ]
         return plain
+
+
+def _back_settings(back: LinkLike | None) -> list[dict[str, Any]] | None:
+    return None if back is None else [link_settings(link) for link in as_chain(back)]
 
 
 def _open(clip: VideoLike) -> tuple[codec.Video, str]:

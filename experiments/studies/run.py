@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 import netsim
 from experiments.sources.medium import Medium
 from experiments.tables.files import digest
-from netsim.inner import has_own_code
+from netsim.inner import Loop, has_own_code
 
 _STAGGER_S = 1.0
 
@@ -34,6 +34,18 @@ class Run:
     labels: Mapping[str, Any]
     #: Another run of the study has the same settings, and the id that they alone would give.
     is_twin: bool = False
+    loop: Loop | None = None
+    #: The columns `transport` and `back`, where the study has them.
+    loop_texts: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def has_own_code(self) -> bool:
+        loop = (self.loop.transport, *self.loop.back) if self.loop else ()
+        return has_own_code([*self.chain, *loop])
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self.media[0].live)
 
     @functools.cached_property
     def key(self) -> str:
@@ -42,12 +54,16 @@ class Run:
     @functools.cached_property
     def role(self) -> str:
         """For a run with a user's own code, a hash of all that it is but for that code."""
-        if not has_own_code(self.chain):
+        if not self.has_own_code:
             return ""
         kinds = [type(link).__name__ for link in self.chain]
-        return digest(
-            [each.key for each in self.media], kinds, self.labels, self.sending, self.seed
-        )
+        loop = [self.loop_texts, self.playout_ms] if self.loop else []
+        media = [each.key for each in self.media]
+        return digest(media, kinds, self.labels, self.sending, self.seed, *loop)
+
+    def stream_name(self, flow: int) -> str:
+        medium = self.media[flow]
+        return f"{medium.key}-{digest(self.key, flow)}" if medium.live else medium.key
 
     def sequence_id(self, flow: int) -> str:
         return f"{self.media[flow].slug}-{digest(self.key, flow)}"
@@ -60,6 +76,7 @@ class Run:
             **self.labels,
             "clip": self.clips[flow],
             "link": self.link,
+            **self.loop_texts,
             "seed": self.seed,
             "ue": flow,
             **medium.settings,
@@ -69,9 +86,11 @@ class Run:
         }
 
 
-def staggered(flows: list[pd.DataFrame]) -> list[pd.DataFrame]:
+def starts_s(flows: int) -> list[float]:
     """Start a cell's flows at even steps within a second, so that their key frames do not coincide."""
-    return [
-        each.assign(sent_s=each["sent_s"] + i * _STAGGER_S / len(flows))
-        for i, each in enumerate(flows)
-    ]
+    return [flow * _STAGGER_S / flows for flow in range(flows)]
+
+
+def staggered(flows: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    pairs = zip(flows, starts_s(len(flows)), strict=True)
+    return [each.assign(sent_s=each["sent_s"] + start_s) for each, start_s in pairs]

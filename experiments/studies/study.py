@@ -5,14 +5,24 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import netsim
 from codec import Encoder
-from codec.inner import CONCEALMENTS, VideoLike, check_show_layer
-from netsim.inner import LinkLike, as_chain, check_switch, count_receivers
+from codec.inner import CONCEALMENTS, VideoLike, as_live, check_show_layer
+from experiments.sources.medium import CONTROLLED, FIXED
+from netsim.inner import (
+    LinkLike,
+    as_chain,
+    as_transport,
+    chain_spec,
+    check_switch,
+    count_receivers,
+    has_own_code,
+    parts_of,
+)
 from qoe import Model
 
 MAX_SEQUENCES = 1_000_000
@@ -27,6 +37,7 @@ class Condition:
         encoder: The encoder's settings. None sends each file's own H.264.
         labels: Columns to add to this condition's results. One that has the name of a column of
             ours is stored as `set_<name>`.
+        back: The back path of this condition's feedback, in place of the study's.
 
     Examples:
         >>> import experiments
@@ -38,9 +49,12 @@ class Condition:
     link: LinkLike
     encoder: Encoder | None = dataclasses.field(default_factory=Encoder)
     labels: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    back: LinkLike | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "link", as_chain(self.link))
+        if self.back is not None:
+            object.__setattr__(self, "back", as_chain(self.back))
         if not isinstance(self.encoder, Encoder | None):
             raise TypeError(f"encoder must be a codec.Encoder or None, not {self.encoder!r}.")
 
@@ -61,6 +75,11 @@ class Study:
         clips: Files, names of sample clips, or videos from `codec.open_video`.
         conditions: Each a `Condition`, or just a link.
         seeds: The seeds of the random numbers.
+        transports: What the sender and the receiver do about loss and congestion. Each is a
+            `netsim.Transport`, its text such as `"nack+gcc"`, or None for nothing. With `pli` or a
+            controller, each sequence is encoded live, with no B frames. A controller's target takes
+            the place of the encoder's bit rate or CRF.
+        back: The links that carry feedback to the sender. None is a fixed 20 ms, with a warning.
         playout_ms: How long after it was sent a frame is due, in milliseconds.
         conceal: How a missing frame is hidden: `copy`, `freeze` or `decoder`.
         temporal_layers: How many temporal layers are sent. None sends all.
@@ -87,6 +106,8 @@ class Study:
     clips: Sequence[VideoLike]
     conditions: Sequence[Condition]
     seeds: Sequence[int] = (1,)
+    transports: Sequence[str | netsim.Transport | None] = (None,)
+    back: LinkLike | None = None
     playout_ms: Sequence[float] = (400.0,)
     conceal: Sequence[str] = ("copy",)
     temporal_layers: Sequence[int | None] = (None,)
@@ -102,7 +123,15 @@ class Study:
     title: str = "Study"
 
     def __post_init__(self) -> None:
-        for key in ("clips", "conditions", "seeds", "playout_ms", "conceal", "temporal_layers"):
+        for key in (
+            "clips",
+            "conditions",
+            "seeds",
+            "transports",
+            "playout_ms",
+            "conceal",
+            "temporal_layers",
+        ):
             values = getattr(self, key)
             if isinstance(values, str) or not hasattr(values, "__len__"):
                 object.__setattr__(self, key, [values])
@@ -110,6 +139,9 @@ class Study:
                 raise ValueError(f"{key} is empty; give at least one.")
         conditions = [c if isinstance(c, Condition) else Condition(c) for c in self.conditions]
         object.__setattr__(self, "conditions", conditions)
+        object.__setattr__(self, "transports", list(map(as_transport, self.transports)))
+        if self.back is not None:
+            object.__setattr__(self, "back", as_chain(self.back))
         if isinstance(self.metrics, str):
             object.__setattr__(self, "metrics", [self.metrics])
         if not isinstance(self.model, Model | str | os.PathLike | None):
@@ -141,9 +173,49 @@ class Study:
     @property
     def sequence_count(self) -> int:
         """How many rows the results will have."""
-        rows = sum(1 if self.ue is not None else count_receivers(c.chain) for c in self.conditions)
+        chains = [case.condition.chain for case in cases_of(self)]
+        rows = sum(1 if self.ue is not None else count_receivers(chain) for chain in chains)
         axes = (self.seeds, self.playout_ms, self.conceal, self.temporal_layers)
         return rows * (1 if self.mix_clips else len(self.clips)) * math.prod(map(len, axes))
+
+
+class Case(NamedTuple):
+    """A condition with one of the transports, and with the encoder that this leaves it."""
+
+    condition: Condition
+    transport: netsim.Transport | None
+    encoder: Encoder | None
+    #: As in ``Medium``.
+    live: str
+
+
+def cases_of(study: Study) -> Iterator[Case]:
+    """Conditions that differ only in their bit rate or CRF are one under a controller."""
+    controlled: dict[tuple[object, ...], Encoder] = {}
+    for condition in study.conditions:
+        for number, transport in enumerate(map(as_transport, study.transports)):
+            parts, encoder = transport and parts_of(transport), condition.encoder
+            if not (transport and parts and parts.is_live):
+                yield Case(condition, transport, encoder, "")
+                continue
+            if encoder is None:
+                raise ValueError(
+                    f"{transport.spec} steers the encoder, so the video cannot be sent as it is. "
+                    "Leave out as-is, or use only nack, fec and pace."
+                )
+            if parts.pace and not parts.rates and encoder.bitrate_kbps is None:
+                raise ValueError(f"{transport.spec} needs a rate to pace by. Give a bitrate_kbps.")
+            live = as_live(encoder, is_controlled=parts.rates is not None)
+            if parts.rates and not has_own_code([*condition.chain, *_back_of(condition)]):
+                links = chain_spec(condition.chain), chain_spec(_back_of(condition))
+                key = (number, links, repr(condition.labels), live)
+                if controlled.setdefault(key, encoder) != encoder:
+                    continue
+            yield Case(condition, transport, live, CONTROLLED if parts.rates else FIXED)
+
+
+def _back_of(condition: Condition) -> tuple[netsim.Link, ...]:
+    return () if condition.back is None else as_chain(condition.back)
 
 
 def _check(key: str, values: Sequence[Any], low: float, high: float) -> None:

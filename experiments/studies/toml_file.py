@@ -35,6 +35,8 @@ _PLAIN |= dict.fromkeys(("payload_bytes", "spatial_layers", "quality_layers", "u
 _AXES: dict[str, Any] = {
     "playout_ms": _NUMBER,
     "conceal": str,
+    "transports": str,
+    "back": str,
     "temporal_layers": int,
     "metrics": str,
 }
@@ -43,7 +45,7 @@ _AXES |= dict.fromkeys(("encoder", "condition", "vary"), dict)
 _ENCODER: dict[str, Any] = {field.name: _NUMBER for field in dataclasses.fields(codec.Encoder)}
 _ENCODER |= {"size": str, "preset": str, "svc_layers": str, "b_pyramid": bool, "open_gop": bool}
 _CLIP = {"file": str, "raw_size": str, "raw_fps": _NUMBER, "raw_format": str}
-_CONDITION = {"name": str, "link": (str, list), "encoder": dict}
+_CONDITION = {"name": str, "link": (str, list), "back": (str, list), "encoder": dict}
 _KIND_NAMES = {str: "text in quotes", bool: "true or false", int: "a whole number", dict: "a table"}
 
 
@@ -87,9 +89,10 @@ def _study(document: dict[str, Any], file: Path) -> Study:
         settings["seeds"] = [seed for span in spans for seed in span]
     settings["clips"] = [_clip(item, file.parent) for item in settings["clips"]]
     parts = {
-        key: settings.pop(key, []) for key in ("links", "condition", "encoder", "vary", "as_is")
+        key: settings.pop(key, [])
+        for key in ("links", "back", "condition", "encoder", "vary", "as_is")
     }
-    axes = ["seeds", "playout_ms", "conceal", "temporal_layers"]
+    axes = ["seeds", "transports", "playout_ms", "conceal", "temporal_layers"]
     axes += [] if settings.get("mix_clips") else ["clips"]
     repeats = math.prod(len(settings[axis]) for axis in axes if axis in settings)
     conditions = list(_conditions(file.parent, repeats, **parts))
@@ -113,6 +116,8 @@ def _checked(
         if key in result:
             raise ValueError(f"{key} is given twice{where}.")
         values = value if key in listed and isinstance(value, list) else [value]
+        if isinstance(value, list) and key not in listed and not isinstance([], kinds[key]):
+            raise ValueError(f"{key}{where} takes one value, not a list.")
         for item in values:
             if not isinstance(item, kinds[key]) or (
                 isinstance(item, bool) and kinds[key] is not bool
@@ -159,10 +164,21 @@ def _grid(table: dict[str, list[Any]]) -> list[dict[str, Any]]:
     return [dict(zip(table, values, strict=True)) for values in itertools.product(*table.values())]
 
 
+def _as_chain(links: str | list[Any]) -> str:
+    return links if isinstance(links, str) else " | ".join(map(str, links))
+
+
+def _filled(template: str, values: dict[str, Any]) -> str:
+    for name, value in values.items():
+        template = template.replace(f"{{{name}}}", str(value))
+    return template
+
+
 def _conditions(
     folder: Path,
     repeats: int,
     links: list[Any],
+    back: list[str],
     condition: list[dict[str, Any]],
     encoder: list[dict[str, Any]],
     vary: list[dict[str, Any]],
@@ -185,12 +201,10 @@ def _conditions(
     for entry in entries:
         if "link" not in entry:
             raise ValueError("each [[condition]] needs a link.")
-        template = (
-            " | ".join(map(str, entry["link"]))
-            if isinstance(entry["link"], list)
-            else entry["link"]
-        )
-        names = re.findall(r"(?<!\$)\{(\w+)\}", template)  # ${DEV} belongs to a tc script.
+        template = (_as_chain(entry["link"]), _as_chain(entry.get("back", back)))
+        names = re.findall(
+            r"(?<!\$)\{(\w+)\}", " ".join(template)
+        )  # ${DEV} belongs to a tc script.
         if unknown := set(names) - set(varied):
             raise ValueError(
                 f"{{{min(unknown)}}} is not under [vary].{suggest(min(unknown), varied)}"
@@ -208,11 +222,14 @@ def _conditions(
     for entry, template, used, tables in grids:
         encoders = [codec.Encoder(**values) for table in tables for values in _grid(table)]
         for point, each in itertools.product(_grid(used), encoders):
-            text = template
-            for name, value in point.items():
-                text = text.replace(f"{{{name}}}", str(value))
+            link, back_path = (_filled(text, point) for text in template)
             labels = {"condition": entry["name"]} if "name" in entry else {}
             labels |= {f"set_{key}" if key in labels else key: point[key] for key in point}
-            yield Condition(parse(text), None if as_is else each, labels)
+            yield Condition(
+                parse(link),
+                None if as_is else each,
+                labels,
+                parse(back_path) if back_path else None,
+            )
     if unused:
         raise ValueError(f"{min(unused)} is under [vary], but no link has {{{min(unused)}}} in it.")

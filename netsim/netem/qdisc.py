@@ -16,6 +16,8 @@ from netsim.netem.randomness import Draws, LossProcess, draw_delay_s, real_chanc
 from netsim.netem.words import Stage, parse_stages
 from netsim.units import warn_of_bytes_a_second
 
+_WIDEST_DRAW = 4  # In units of the jitter.
+
 
 @dataclass(frozen=True)
 class Netem(Link):
@@ -100,6 +102,11 @@ class Netem(Link):
     @property
     def peak_bps(self) -> float:
         return max(stage.rate_bps or math.inf for stage in self._stages)
+
+    @property
+    def _least_delay_s(self) -> float:
+        delays_s = [0.0 if s.gap else s.delay_s - _WIDEST_DRAW * s.jitter_s for s in self._stages]
+        return max(0.0, min(delays_s))
 
     def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
         return Qdisc(self._stages, env, rng, out).put

@@ -9,7 +9,14 @@ from qoe.metrics.catalogue import METRICS, find_metrics, measure
 from qoe.metrics.fidelity import mse, pool_psnr, psnr_from_mse
 from qoe.metrics.metric import Footage, Luma, Measurement, Metric, Pair
 from qoe.metrics.strred import entropic_differences
-from qoe.moavi.alarms import ALARM_COLUMNS, CHECKS, Thresholds, find_alarms, with_defaults
+from qoe.moavi.alarms import (
+    ALARM_COLUMNS,
+    CHECKS,
+    Thresholds,
+    find_alarms,
+    parse_threshold,
+    with_defaults,
+)
 from qoe.moavi.indicators import PictureIndicators
 from qoe.moavi.sound import levels_db, sound_indicators
 from qoe.moavi.tracking import Alarm, AlarmTracker
@@ -47,6 +54,7 @@ __all__ = [
     "mse",
     "overall",
     "panel",
+    "parse_threshold",
     "pool_psnr",
     "psnr_from_mse",
     "score_compression",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import json
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,23 @@ FIXED_THRESHOLDS |= {"packet_loss": (0.001, 2.0), "decode_error": (1.0, 1000.0)}
 OF_DETAIL = ("blur", "noise", "block_loss", "blockiness", "freezing", "slicing", "flicker")
 ALARM_COLUMNS = ["alarm", "level", "start_s", "end_s", "value"]
 
-Thresholds = Mapping[str, float | Sequence[float]]
+Thresholds = Mapping[str, float | Sequence[float] | Literal["off"]]
+
+
+def parse_threshold(text: str) -> Thresholds:
+    """Read ``ALARM=YELLOW,RED`` or ``ALARM=off``.
+
+    >>> parse_threshold("Blur=8,14"), parse_threshold("silence=off")
+    ({'blur': [8.0, 14.0]}, {'silence': 'off'})
+    """
+    name, _, levels = (part.strip().lower() for part in text.partition("="))
+    try:
+        return {name: "off" if levels == "off" else [float(each) for each in levels.split(",")]}
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is not of the form ALARM=YELLOW,RED or ALARM=off. If it is something to "
+            "watch, put it before --set."
+        ) from None
 
 
 def with_defaults(changes: Thresholds | None = None) -> dict[str, tuple[float, float]]:
@@ -59,10 +75,12 @@ def with_defaults(changes: Thresholds | None = None) -> dict[str, tuple[float, f
             near = difflib.get_close_matches(name, CHECKS, n=2) or CHECKS
             raise ValueError(f"{name!r} is not an alarm. Did you mean {' or '.join(near)}?")
         sign = 1 if CHECKS[name].higher_is_worse else -1
-        if len(values) not in (1, 2) or not sign * values[0] <= sign * values[-1]:
+        values = [sign * np.inf] if values == ["off"] else values
+        are_numbers = len(values) in (1, 2) and all(isinstance(v, int | float) for v in values)
+        if not are_numbers or not sign * values[0] <= sign * values[-1]:
             side = "above" if sign > 0 else "below"
             raise ValueError(
-                f"Give {name} as YELLOW,RED, with red at or {side} yellow; not {values}."
+                f"Give {name} as YELLOW,RED, with red at or {side} yellow, or as 'off'; not {values}."
             )
         thresholds[name] = (values[0], values[-1])
     return thresholds

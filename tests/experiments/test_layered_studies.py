@@ -100,6 +100,11 @@ def test_an_exported_capture_is_analysed_at_its_base_with_a_warning(top):
 @pytest.mark.parametrize(
     ("flags", "said"),
     [
+        (["--svc-layers", "48x32:34,96x64:24", "--spatial-layers", 3], "only 2 layers"),
+        (
+            ["--link", "lte ues=1 drop_upper_layers=true upper_layer_ms=400"],
+            "not under the play-out",
+        ),
         (["--show-layer", "best"], "show_layer has no effect"),
         (["--svc-layers", "48x32:34,96x64:24", "--quality-layers", 1], "Use spatial_layers"),
         (["--link", "lte ues=1 drop_upper_layers=true"], "no SVC layers"),
@@ -149,3 +154,22 @@ def test_each_packet_ends_once_and_in_order_whatever_is_dropped(rows):
     log = in_a_cell(traffic, drop_upper_layers=True, queue_bytes=4000, upper_layer_ms=40.0)
     assert log["copies"].max() <= 1 and log["arrived_s"].dropna().is_monotonic_increasing
     assert not (log["layer"][log["cause"] == "lte_upper_layer"] == 0).any()
+
+
+def test_a_layered_file_that_is_read_or_exported_as_its_base_is_warned_of(top, tmp_path):
+    assert "only its base layer is read" in command("score", top.stream.path).err
+    sent = command("transmit", top.stream.path, "--link", "ideal", "--out", tmp_path)
+    assert "only its base layer is read" in sent.err
+    assert "decode only the base" in command("export", top.folder, "--videos", "h264").err
+
+
+def test_evalvids_files_of_a_layered_stream_are_read_back(top):
+    (folder,) = experiments.load_database(top.folder).export("evalvid")
+    files = ["--sender", folder / "sd", "--trace", folder / "st", "--video", folder / "sent.h264"]
+    done = command("analyse", folder / "rd", *files, "--json")
+    assert "which SVC layer" in done.err and done.json["frames"] == 48
+
+
+def test_the_report_says_how_often_the_top_layer_was_shown(clip, top, tmp_path):
+    experiments.send_video(clip, dropping(top, (12, 1)), tmp_path, encoder=LAYERS)
+    assert "top layer in 75 % of the frames" in (tmp_path / "report.html").read_text()

@@ -151,6 +151,39 @@ def test_a_constant_rate_with_null_packets_and_unaligned_datagrams_shows_no_loss
         assert seen.alarms == {} and seen.counts["frames"] >= FRAMES - HELD
 
 
+def test_a_burst_over_plain_udp_is_counted_by_the_clock_and_called_an_estimate(tmp_path):
+    data = programme(tmp_path / "a.ts", *H264, "-muxrate", "1M").read_bytes()
+    sent = [(8e-6 * at, data[at : at + 1316]) for at in range(0, len(data), 1316)]
+    came = [each for each in sent if not 3 < each[0] < 3.6]
+    seen = watch(came)
+    assert seen.counts["packets_lost"] == pytest.approx(len(sent) - len(came), abs=1)
+    assert "estimate" in seen.reports[-1].remark
+
+
+@pytest.mark.parametrize("header_bytes", [0, 12])
+def test_packets_of_204_bytes_are_watched(clean, header_bytes):
+    def with_parity(payload):
+        starts = range(header_bytes, len(payload), 188)
+        return payload[:header_bytes] + b"".join(
+            payload[at : at + 188] + bytes(16) for at in starts
+        )
+
+    seen = watch([(t, with_parity(p)) for t, p in timed(clean, in_rtp=bool(header_bytes))])
+    assert seen.alarms == {} and seen.counts["frames"] >= FRAMES - HELD
+
+
+@pytest.mark.parametrize(("coder", "name"), [("libopus", "Opus"), ("s302m", "SMPTE 302M")])
+def test_sound_that_is_not_decoded_is_named(tmp_path, coder, name):
+    seen = watch(timed(programme(tmp_path / "a.ts", "-c:a", coder, "-strict", -2, seconds=3)))
+    assert seen.alarms == {} and f"The sound is {name}" in seen.reports[-1].remark
+
+
+@pytest.mark.parametrize(("setting", "is_raised"), [(1, True), (3, False), ("off", False)])
+def test_the_wait_for_a_signal_can_be_set(clean, setting, is_raised):
+    came = [each for each in timed(clean, in_rtp=True) if not 2 < each[0] < 4]
+    assert ("no_signal" in watch(came, thresholds={"no_signal": setting}).alarms) == is_raised
+
+
 def test_h264_over_rtp_takes_its_parameter_sets_from_the_sdp(tmp_path):
     encoder = codec.Encoder(fps=FPS, gop=FPS)
     stream = codec.encode("carphone_pristine", tmp_path / "a.h264", encoder)

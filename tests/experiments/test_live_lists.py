@@ -35,7 +35,7 @@ def test_a_list_gives_names_addresses_and_thresholds(tmp_path):
         "239.1.1.1",
         1234,
     )
-    assert first.thresholds == {"blur": [8, 14], "silence": [float("-inf")]}
+    assert first.thresholds == {"blur": [8, 14], "silence": "off"}
     assert (second.name, second.url, second.thresholds) == ("Sport", "rtp://127.0.0.1:5004", {})
 
 

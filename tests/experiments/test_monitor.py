@@ -2,6 +2,7 @@ import contextlib
 import itertools
 from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 from support import command, ffmpeg
@@ -9,7 +10,7 @@ from support import command, ffmpeg
 import codec
 import experiments
 import qoe
-from codec.faults import damaged_pictures
+from codec.faults import damaged_pictures, packets_by_frame
 from codec.h264 import nal
 from codec.stream import access_units
 from codec.writing import write_pictures
@@ -128,10 +129,19 @@ def test_a_tie_goes_to_the_mildest_threshold():
 
 @pytest.mark.parametrize(
     ("setting", "said"),
-    [("blurr=1,2", "Did you mean blur"), ("blur=9,2", "above"), ("blur", "NAME=NUMBER")],
+    [("blurr=1,2", "Did you mean blur"), ("blur=9,2", "above"), ("blur", "ALARM=off")],
 )
 def test_wrong_thresholds_are_refused(clip, setting, said):
     assert command("monitor", clip, "--set", setting).refused(said)
+
+
+def test_an_alarm_can_be_turned_off(pieces, tmp_path):
+    still = write(tmp_path / "still.y4m", np.array([next(iter(pieces))[0]] * 30))
+    for words, is_raised in (((), True), (("--set", "freezing=off"), False)):
+        (found,) = command("monitor", still, *words, "--json").json["videos"]
+        assert ("freezing" in [each["alarm"] for each in found["alarms"]]) == is_raised
+    with pytest.raises(ValueError, match="'off'"):
+        experiments.alarm_thresholds({"blur": None})
 
 
 @pytest.fixture(scope="module")
@@ -183,6 +193,42 @@ def test_packets_that_a_transport_stream_lacks_are_counted(scene_cut, tmp_path, 
     (found,) = command("monitor", tmp_path / "b.ts", "--json").json["videos"]
     assert found["packets_lost"] == 3
     assert ["packet_loss", "red", 1.2, 2.2] in faults_of(tmp_path / "b.ts")
+
+
+@pytest.mark.parametrize("parity", [b"", bytes(16), b"G" * 16])
+def test_parity_bytes_and_a_slip_add_no_loss(scene_cut, tmp_path, parity):
+    ffmpeg("-r", 25, "-i", scene_cut.path, "-c", "copy", tmp_path / "a.ts")
+    data = (tmp_path / "a.ts").read_bytes()
+    packets = [data[at : at + 188] + parity for at in range(0, len(data), 188)]
+    at = data.index(access_units(scene_cut)[30][0][:24]) // 188 + 1
+    for lost, changed in ((0, packets[at]), (1, b""), (1, packets[at][:88])):
+        (tmp_path / "b.ts").write_bytes(b"".join([*packets[:at], changed, *packets[at + 1 :]]))
+        assert sum(count for _, count in packets_by_frame(tmp_path / "b.ts")) == lost
+
+
+def lossy_copy(tmp_path, options, lost):
+    """Return which pictures are flagged, and which truly differ, once some frames are taken out."""
+    source = codec.open_video("carphone_pristine").path
+    ffmpeg("-i", source, "-c:v", "libx264", "-sc_threshold", 0, *options, tmp_path / "a.264")
+    with av.open(tmp_path / "a.264") as file:
+        frames = [bytes(packet) for packet in file.demux() if packet.size]
+    (tmp_path / "b.264").write_bytes(b"".join(f for n, f in enumerate(frames) if n not in lost))
+    with av.open(tmp_path / "a.264") as sound, av.open(tmp_path / "b.264") as lossy:
+        right = {frame.to_ndarray().tobytes() for frame in sound.decode()}
+        wrong = [frame.to_ndarray().tobytes() not in right for frame in lossy.decode()]
+    return np.array(damaged_pictures(tmp_path / "b.264")), np.array(wrong)
+
+
+def test_an_intra_refresh_ends_the_damage(tmp_path):
+    options = ("-g", 15, "-bf", 0, "-x264-params", "intra-refresh=1")
+    flagged, wrong = lossy_copy(tmp_path, options, [20])
+    assert wrong.any() and flagged[wrong].all() and not flagged[46:].any()
+
+
+@pytest.mark.parametrize("lost", [range(20, 33), range(18, 30), range(24, 28), range(45, 63)])
+def test_a_burst_that_takes_a_key_frame_is_a_decode_error(tmp_path, lost):
+    flagged, wrong = lossy_copy(tmp_path, ("-g", 25), lost)
+    assert flagged[wrong].all() and not flagged[-15:].any()
 
 
 def test_of_the_outside_streams_only_those_with_losses_have_decode_errors(data):

@@ -1,0 +1,36 @@
+"""The packets of a file of MPEG-TS, which may have bytes between them, or lack some."""
+
+from __future__ import annotations
+
+import mmap
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from codec.capture.ts_packets import PACKET_BYTES, WITH_PARITY_BYTES
+
+#: From one sync byte to the next. Blu-ray's and camcorders' files put a time before each packet.
+_STRIDES = (PACKET_BYTES, 192, WITH_PARITY_BYTES)
+_SAMPLE_BYTES, _SYNC = 2**18, b"G"
+
+
+def transport_packets(path: Path) -> Iterator[bytes]:
+    """Yield each whole packet. One from which bytes are missing is left out."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        sample = data[:_SAMPLE_BYTES]
+        stride = max(_STRIDES, key=lambda each: len(_in_step(each).findall(sample)))
+        in_step, at = _in_step(stride), 0
+        while found := in_step.search(data, at):
+            at = found.start()
+            # One damaged sync byte costs only its own packet.
+            while at + PACKET_BYTES <= len(data) and any(
+                data[later : later + 1] in (_SYNC, b"") for later in (at + stride, at + 2 * stride)
+            ):
+                yield data[at : at + PACKET_BYTES]
+                at += stride
+            at += 1
+
+
+def _in_step(stride: int) -> re.Pattern[bytes]:
+    """Match a sync byte that four more follow."""
+    return re.compile(b"%b(?=(?:.{%d}%b){4})" % (_SYNC, stride - 1, _SYNC), re.DOTALL)

@@ -1,0 +1,126 @@
+"""x264 in this process, a frame at a time, obeying a target rate and requests for key frames."""
+
+from __future__ import annotations
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from codec import rtp
+from codec.h264 import nal
+from codec.picture import Picture, VideoFormat
+from codec.settings import DEFAULT_CRF, Encoder
+from codec.stream import Stream
+from codec.trace import trace_stream
+
+#: x264's buffer is fixed when it is opened. A smaller one follows the target more closely, and
+#: costs quality. It is a share of a second at the highest rate.
+_BUFFER_S, _LEAST_BUFFER_BITS = 1 / 15, 20_000
+#: x264 tends to fall short of its rate, so it is asked for up to this share more, or less, until
+#: what it owes is made up.
+_MOST_CORRECTION = 0.1
+_LEAST_BPS, _FULL_RANGE, _LIMITED_RANGE, _INTRA = 5000, 2, 1, 1
+
+
+def as_live(encoder: Encoder, *, is_controlled: bool) -> Encoder:
+    """Return the settings that a live encoder works with, or say which it cannot have."""
+    unfit = {
+        "svc_layers": encoder.svc_layers,
+        "open_gop": encoder.open_gop,
+        "B frames": encoder.b_pyramid or encoder.b_frames not in (0, Encoder.b_frames),
+    }
+    for name in (name for name, is_set in unfit.items() if is_set):
+        raise ValueError(
+            f"pli and the controllers encode live, with one layer, closed GOPs and no B frames, so "
+            f"they cannot have {name}."
+        )
+    rates: dict[str, Any] = {"bitrate_kbps": None, "crf": None} if is_controlled else {}
+    return dataclasses.replace(encoder, b_frames=0, **rates)
+
+
+class LiveEncoder:
+    """It gives the same bytes for the same pictures and orders, with one build of x264."""
+
+    def __init__(self, format: VideoFormat, encoder: Encoder, most_bps: float | None) -> None:
+        """``most_bps`` is the highest target that it will be given, or None if it gets none."""
+        import av
+
+        self._av, self._format, self._count = av, format, 0
+        self._context: Any = av.CodecContext.create("libx264", "w")
+        context = self._context
+        context.width, context.height, context.pix_fmt = format.width, format.height, "yuv420p"
+        context.time_base, context.framerate = 1 / format.fps, format.fps
+        context.sample_aspect_ratio, context.thread_count = format.pixel_aspect, 1
+        context.color_range = _FULL_RANGE if format.full_range else _LIMITED_RANGE
+        settings = {"threads": 1, "cpu-independent": 1, "sliced-threads": 0, "scenecut": 0}
+        settings |= {"keyint": encoder.gop, "bframes": 0, "slices": encoder.slices}
+        settings |= {"ref": encoder.references} if encoder.references else {}
+        options = {"preset": encoder.preset, "tune": "zerolatency", "forced-idr": "1"}
+        options["x264-params"] = ":".join(f"{key}={value}" for key, value in settings.items())
+        # x264 follows a new rate only if it was opened at its highest, by these very options.
+        if most_bps is not None:
+            most_bps *= 1 + _MOST_CORRECTION
+            buffer_bits = max(most_bps * _BUFFER_S, most_bps / format.fps, _LEAST_BUFFER_BITS)
+            options |= self._capped(round(most_bps), round(buffer_bits))
+        elif encoder.bitrate_kbps is not None:
+            options |= self._capped(1000 * encoder.bitrate_kbps, 500 * encoder.bitrate_kbps)
+        else:
+            options["crf"] = str(DEFAULT_CRF if encoder.crf is None else encoder.crf)
+        context.options = options
+        context.open()
+        self._parts: list[bytes] = []
+        self._owed_bits = 0.0
+
+    @property
+    def data(self) -> bytes:
+        """The stream so far, as Annex B."""
+        return b"".join(self._parts)
+
+    def encode(self, picture: Picture, rate_bps: float | None, wants_key: bool) -> list[bytes]:
+        """Return the frame's NAL units, but for parameter sets, which travel out of band."""
+        if rate_bps is not None:
+            rate_bps = max(rate_bps, _LEAST_BPS)
+            most_bits = _MOST_CORRECTION * rate_bps  # It is made up over a second.
+            self._owed_bits = min(max(self._owed_bits, -most_bits), most_bits)
+            self._context.bit_rate = round(rate_bps + self._owed_bits)
+        stacked = np.frombuffer(picture.to_bytes(), np.uint8).reshape(-1, self._format.width)
+        frame = self._av.VideoFrame.from_ndarray(stacked, format="yuv420p")
+        frame.pts, self._count = self._count, self._count + 1
+        if wants_key:
+            frame.pict_type = self._av.video.frame.PictureType(_INTRA)
+        (packet,) = self._context.encode(frame)
+        # The only SEI is x264's version string, of 700 bytes.
+        units = [unit for _, unit in nal.split([bytes(packet)]) if nal.nal_type(unit) != nal.SEI]
+        self._parts.append(nal.join(units))
+        self._owed_bits += (rate_bps or 0) / float(self._format.fps) - 8 * sum(map(len, units))
+        return [unit for unit in units if nal.nal_type(unit) not in nal.PARAMETER_SETS]
+
+    def _capped(self, rate_bps: int, buffer_bits: int) -> dict[str, str]:
+        self._context.bit_rate = rate_bps
+        return {"maxrate": str(rate_bps), "bufsize": str(buffer_bits)}
+
+
+def is_key_frame(units: list[bytes]) -> bool:
+    return nal.nal_type(units[0]) == nal.IDR_SLICE
+
+
+def packet_sizes(units: list[bytes], payload_bytes: int) -> list[int]:
+    """Return the sizes of the IP packets that carry these units."""
+    parts = (part for unit in units for part in rtp.fragment(unit, payload_bytes))
+    return [len(part) + rtp.HEADER_BYTES for part in parts]
+
+
+def video_bps(rate_bps: float, fps: float, payload_bytes: int, slices: int) -> float:
+    """Return what is left of a rate of IP packets for the video. A slice's last packet is half full."""
+    partly_full_bps = 8 * rtp.HEADER_BYTES * fps * slices / 2
+    return (rate_bps - partly_full_bps) * payload_bytes / (payload_bytes + rtp.HEADER_BYTES)
+
+
+def save_live(data: bytes, path: Path, format: VideoFormat) -> Stream:
+    """Write what a live encoder made, with its traces."""
+    path.write_bytes(data)
+    stream = trace_stream(path, format)
+    stream.save()
+    return stream

@@ -1,0 +1,49 @@
+"""All that closes a loop: the transport, the back path and the receiver's deadline."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from netsim.chain import count_receivers
+from netsim.link import Link
+from netsim.spec import LinkLike, as_chain
+from netsim.transport.settings import Transport, as_transport, parts_of
+
+USUAL_BACK = "netem delay 20ms"
+
+
+class Loop(NamedTuple):
+    transport: Transport
+    #: Empty if the transport sends nothing back.
+    back: tuple[Link, ...]
+    playout_ms: float
+
+
+def as_loop(
+    transport: str | Transport | None, back: LinkLike | None, playout_ms: float
+) -> Loop | None:
+    chain = as_chain(USUAL_BACK if back is None else back)
+    if (transport := as_transport(transport)) is None:
+        return None
+    if not 0 <= playout_ms <= 3_600_000:
+        raise ValueError(f"playout_ms={playout_ms} is out of range; give 0 to 3600000.")
+    return Loop(transport, chain if parts_of(transport).has_feedback else (), float(playout_ms))
+
+
+def check_back_path(back: Sequence[Link], flows: int) -> None:
+    if count_receivers(back) not in (1, flows):
+        raise ValueError(
+            f"The back path is shared by {count_receivers(back)} receivers, and the links have "
+            f"{flows}. Give it the same ues or flows, or 1 for a copy each."
+        )
+
+
+def loop_remarks(transports: Sequence[Transport], *, has_back: bool) -> list[str]:
+    """Return what a user should know of the back path that was given, or was not."""
+    has_feedback = any(parts_of(transport).has_feedback for transport in transports)
+    if has_feedback and not has_back:
+        return ["No back path was given, so feedback takes a fixed 20 ms and is never lost."]
+    if has_back and not has_feedback:
+        return ["The back path has no effect, since only nack, pli and a controller send feedback."]
+    return []

@@ -15,12 +15,15 @@ from codec.settings import DEFAULT_CRF, Encoder
 from codec.stream import Stream
 from codec.trace import trace_stream
 
-#: x264's buffer is fixed when it is opened. A smaller one follows the target more closely, and
-#: costs quality. It is a share of a second at the highest rate.
-_BUFFER_S, _LEAST_BUFFER_BITS = 1 / 15, 20_000
+#: x264's buffer holds this long at the target rate. A smaller one follows the target more closely,
+#: and costs quality. It is fixed when x264 is opened, so x264 is opened again at a key frame if the
+#: target has moved by more than a factor.
+_BUFFER_S, _LEAST_BUFFER_BITS, _MOST_BUFFER_FACTOR = 1 / 8, 20_000, 1.5
 #: x264 tends to fall short of its rate, so it is asked for up to this share more, or less, until
 #: what it owes is made up.
 _MOST_CORRECTION = 0.1
+#: It falls much shorter if the target has risen until the buffer holds under two frames.
+_MOST_WITH_A_SMALL_BUFFER = 0.7
 _LEAST_BPS, _FULL_RANGE, _LIMITED_RANGE, _INTRA = 5000, 2, 1, 1
 
 
@@ -47,9 +50,14 @@ class LiveEncoder:
         """``most_bps`` is the highest target that it will be given, or None if it gets none."""
         import av
 
-        self._av, self._format, self._count = av, format, 0
-        self._context: Any = av.CodecContext.create("libx264", "w")
-        context = self._context
+        self._av, self._format, self._encoder, self._most_bps = av, format, encoder, most_bps
+        self._context: Any = None
+        self._parts: list[bytes] = []
+        self._since_key, self._buffer_bits, self._owed_bits = 0, 0.0, 0.0
+
+    def _open(self, buffer_bits: float) -> None:
+        format, encoder, self._buffer_bits = self._format, self._encoder, buffer_bits
+        self._context = context = self._av.CodecContext.create("libx264", "w")
         context.width, context.height, context.pix_fmt = format.width, format.height, "yuv420p"
         context.time_base, context.framerate = 1 / format.fps, format.fps
         context.sample_aspect_ratio, context.thread_count = format.pixel_aspect, 1
@@ -60,18 +68,24 @@ class LiveEncoder:
         options = {"preset": encoder.preset, "tune": "zerolatency", "forced-idr": "1"}
         options["x264-params"] = ":".join(f"{key}={value}" for key, value in settings.items())
         # x264 follows a new rate only if it was opened at its highest, by these very options.
-        if most_bps is not None:
-            most_bps *= 1 + _MOST_CORRECTION
-            buffer_bits = max(most_bps * _BUFFER_S, most_bps / format.fps, _LEAST_BUFFER_BITS)
-            options |= self._capped(round(most_bps), round(buffer_bits))
+        if self._most_bps is not None:
+            options |= self._capped(
+                round(self._most_bps * (1 + _MOST_WITH_A_SMALL_BUFFER)), round(buffer_bits)
+            )
         elif encoder.bitrate_kbps is not None:
             options |= self._capped(1000 * encoder.bitrate_kbps, 500 * encoder.bitrate_kbps)
         else:
             options["crf"] = str(DEFAULT_CRF if encoder.crf is None else encoder.crf)
         context.options = options
         context.open()
-        self._parts: list[bytes] = []
-        self._owed_bits = 0.0
+
+    def _needs_opening(self, buffer_bits: float, wants_key: bool) -> bool:
+        if self._context is None:
+            return True
+        # Two key frames in a row must differ in their number, which a new x264 would not see to.
+        is_key = (wants_key or self._since_key >= self._encoder.gop) and self._since_key > 1
+        factor = max(buffer_bits / self._buffer_bits, self._buffer_bits / buffer_bits)
+        return is_key and factor > _MOST_BUFFER_FACTOR
 
     @property
     def data(self) -> bytes:
@@ -80,14 +94,21 @@ class LiveEncoder:
 
     def encode(self, picture: Picture, rate_bps: float | None, wants_key: bool) -> list[bytes]:
         """Return the frame's NAL units, but for parameter sets, which travel out of band."""
+        buffer_bits = max((rate_bps or 0) * _BUFFER_S, _LEAST_BUFFER_BITS)
+        if self._needs_opening(buffer_bits, wants_key):
+            self._open(buffer_bits)
         if rate_bps is not None:
             rate_bps = max(rate_bps, _LEAST_BPS)
-            most_bits = _MOST_CORRECTION * rate_bps  # It is made up over a second.
-            self._owed_bits = min(max(self._owed_bits, -most_bits), most_bits)
+            is_small = self._buffer_bits < 2 * rate_bps / self._format.fps
+            most = _MOST_WITH_A_SMALL_BUFFER if is_small else _MOST_CORRECTION
+            # What it owes is made up over a second.
+            self._owed_bits = min(
+                max(self._owed_bits, -_MOST_CORRECTION * rate_bps), most * rate_bps
+            )
             self._context.bit_rate = round(rate_bps + self._owed_bits)
         stacked = np.frombuffer(picture.to_bytes(), np.uint8).reshape(-1, self._format.width)
         frame = self._av.VideoFrame.from_ndarray(stacked, format="yuv420p")
-        frame.pts, self._count = self._count, self._count + 1
+        frame.pts = len(self._parts)
         if wants_key:
             frame.pict_type = self._av.video.frame.PictureType(_INTRA)
         (packet,) = self._context.encode(frame)
@@ -95,7 +116,9 @@ class LiveEncoder:
         units = [unit for _, unit in nal.split([bytes(packet)]) if nal.nal_type(unit) != nal.SEI]
         self._parts.append(nal.join(units))
         self._owed_bits += (rate_bps or 0) / float(self._format.fps) - 8 * sum(map(len, units))
-        return [unit for unit in units if nal.nal_type(unit) not in nal.PARAMETER_SETS]
+        slices = [unit for unit in units if nal.nal_type(unit) not in nal.PARAMETER_SETS]
+        self._since_key = 1 if is_key_frame(slices) else self._since_key + 1
+        return slices
 
     def _capped(self, rate_bps: int, buffer_bits: int) -> dict[str, str]:
         self._context.bit_rate = rate_bps

@@ -23,7 +23,9 @@ def count_receivers(links: Sequence[Link]) -> int:
     """Return how many flows the chain carries."""
     shared = {link.receivers for link in links} - {1}
     if len(shared) > 1:
-        raise ValueError(f"Cells in one chain must have the same ues, not {sorted(shared)}.")
+        raise ValueError(
+            f"The links of one chain must have the same ues or flows, not {sorted(shared)}."
+        )
     return max(shared, default=1)
 
 

@@ -5,8 +5,9 @@ from netsim.identity import chain_spec, link_identity, link_settings
 from netsim.link import check_switch, suggest
 from netsim.lte.fading import doppler_hz
 from netsim.lte.geometry import site_positions
-from netsim.lte.sampling import fading_gains, placed_ues
+from netsim.lte.sampling import combined_powers, fading_gains, placed_ues
 from netsim.own_code import has_own_code, same_code, untouched_copy
+from netsim.qos import frame_delays
 from netsim.simulation import run_chain, run_loop
 from netsim.spec import LinkLike, as_chain
 from netsim.traffic import MAX_PACKETS
@@ -29,9 +30,11 @@ __all__ = [
     "chain_spec",
     "check_back_path",
     "check_switch",
+    "combined_powers",
     "count_receivers",
     "doppler_hz",
     "fading_gains",
+    "frame_delays",
     "has_own_code",
     "link_identity",
     "link_settings",

@@ -117,3 +117,15 @@ def _figures(sent_s: NDArray[np.float64], arrived_s: NDArray[np.float64]) -> dic
         "plr_pct": 100 * n_lost / max(len(lost), 1),
         "mlbs": n_lost / int(bursts) if bursts else 0.0,
     }
+
+
+def frame_delays(log: pd.DataFrame) -> dict[str, float]:
+    """Return percentiles of the time until a frame is whole. With no frames, each packet is one."""
+    frames = log["frame"].to_numpy(float, na_value=-1) if "frame" in log else np.arange(len(log))
+    order = np.argsort(frames, kind="stable")[(frames < 0).sum() :]
+    starts = np.flatnonzero(np.diff(frames[order], prepend=-1))
+    sent_s, arrived_s = (log[name].to_numpy(float)[order] for name in ("sent_s", "arrived_s"))
+    delays_s = np.maximum.reduceat(arrived_s, starts) - np.minimum.reduceat(sent_s, starts)
+    delays_ms = 1e3 * delays_s[np.isfinite(delays_s)]
+    median_ms, high_ms = np.percentile(delays_ms, [50, 95]) if len(delays_ms) else (np.nan, np.nan)
+    return {"frame_delay_p50_ms": float(median_ms), "frame_delay_p95_ms": float(high_ms)}

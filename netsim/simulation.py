@@ -131,6 +131,12 @@ def simulate(
     else:
         simulation, idle = run_chain(chain, _tables_only(traffic), seed)
         idle += loop_remarks([], has_back=back is not None)
+    is_in_step = len(simulation.logs) > 1 and not _is_a_list(traffic)
+    if is_in_step and (simulation.logs[-1]["cause"] == "bottleneck_queue_full").any():
+        idle.append(
+            "All flows send at the same instants, so the last of them take the bottleneck's losses. "
+            "Give a list of traffic, with each flow's times a little apart."
+        )
     for text in idle:
         warnings.warn(text, stacklevel=2)
     return simulation

@@ -127,4 +127,5 @@ def _parse(words: list[str], folder: Path | None) -> Link:
             **parse_settings(kind, words[1:]), **({"folder": folder} if kind is Trace else {})
         )
     except ValueError as error:
-        raise ValueError(f"In the link {' '.join(words)!r}: {error}") from None
+        hint = " Put spaces around a | that ends a link." * any("|" in word for word in words)
+        raise ValueError(f"In the link {' '.join(words)!r}: {error}{hint}") from None

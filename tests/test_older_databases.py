@@ -259,15 +259,22 @@ def test_a_released_database_goes_on_with_the_first_net_and_its_own_columns():
     assert after["mos_nn"].tolist() == pytest.approx(first, abs=1e-5) != later
 
 
-def test_one_whose_packets_come_out_the_same_goes_on_and_keeps_its_ratings():
-    """Its 802.11n link has no channel errors, so the correction to that link changes nothing."""
-    before = table(shutil.copytree(FORMAT_1, "rated"))
+def test_one_whose_packets_come_out_the_same_goes_on(monkeypatch):
+    idle = corrections.Correction("idle", "nothing erred", lambda condition: True)
+    monkeypatch.setattr(corrections, "CORRECTIONS", [*corrections.CORRECTIONS, idle])
+    before = table(released("plain"))
+    assert extend("plain").status == 0
+    pd.testing.assert_frame_equal(table("plain").loc[before.index], before, check_dtype=False)
+    assert len(table("plain")) > len(before)
+
+
+def test_one_with_802_11n_rivals_is_not_extended_and_keeps_its_ratings():
+    before = state(shutil.copytree(FORMAT_1, "rated"))
     Path("more.toml").write_text(databases.FORMAT_1_STUDY.replace('"1-3"', '"1-4"'))
-    assert command("sweep", "more.toml", "--jobs", 1, "--out", "rated").status == 0
+    done = command("sweep", "more.toml", "--jobs", 1, "--out", "rated")
+    assert done.refused("block ACK requests", "new --out") and state("rated") == before
     done = command("ratings", "rated")
-    assert done.status == 0 and "left out" not in done.err and "by id alone" not in done.err
-    pd.testing.assert_frame_equal(table("rated").loc[before.index], before, check_dtype=False)
-    assert "802.11n" not in command("sweep", "more.toml", "--out", "rated").err
+    assert done.status == 0 and "left out" not in done.err
 
 
 def test_one_that_802_11n_lost_packets_in_is_left_and_not_extended():

@@ -65,6 +65,13 @@ def headline_columns(table: pd.DataFrame) -> list[str]:
     names = dict.fromkeys([leading_score(table), *results.HEADLINE])
     if "psnr_db" not in table:  # With no pictures, this says most about them.
         names["frames_damaged"] = None
+    if "overhead_pct" in table:  # The scores that see no compression cannot rank transports.
+        leading, blind = (
+            next(iter(names)),
+            ("mos_proxy", "mos_nn", "mos_fuzzy", "jitter_ms", "mlbs"),
+        )
+        kept = [name for name in names if name == leading or name not in blind]
+        names = dict.fromkeys([*kept, "sent_kbps", "overhead_pct", "frame_delay_p95_ms"])
     if "mos_overall" in table and table["mos_overall"].isna().all():
         del names["mos_overall"]
     return [name for name in names if name in table]

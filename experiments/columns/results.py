@@ -185,6 +185,23 @@ NETWORK = (
         unit="kb/s",
         since=2,
     ),
+    Column(
+        "frame_delay_p50_ms",
+        "Median frame delay",
+        "The median time from a frame's capture until it is whole, of the frames that ever are. "
+        "Any wait of the encoder's for its B frames is left out.",
+        unit="ms",
+        better="lower",
+        since=2,
+    ),
+    Column(
+        "frame_delay_p95_ms",
+        "Frame delay, 95th percentile",
+        "The 95th percentile of that time.",
+        unit="ms",
+        better="lower",
+        since=2,
+    ),
 )
 PICTURES = (
     _OF_METRICS["psnr_db"],
@@ -351,22 +368,6 @@ REPAIR = (
         "key_frames_requested",
         "Key frames requested",
         "How many requests the receiver sent, repeated ones included.",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "frame_delay_p50_ms",
-        "Median frame delay",
-        "The median time from a frame's capture until it is whole, of the frames that ever are.",
-        unit="ms",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "frame_delay_p95_ms",
-        "Frame delay, 95th percentile",
-        "The 95th percentile of that time.",
-        unit="ms",
         better="lower",
         since=2,
     ),

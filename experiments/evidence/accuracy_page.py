@@ -7,7 +7,18 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
-from experiments.evidence import layers, loops, measures, net, networks, overall, people, smearing
+from experiments.evidence import (
+    deployed,
+    layers,
+    loops,
+    measures,
+    net,
+    networks,
+    overall,
+    people,
+    smearing,
+    wifi,
+)
 from experiments.evidence.finding import Finding, markdown_table
 from experiments.evidence.parts import ACCURACY, checked
 from experiments.tables.files import PathLike, check_not_stored, write_text
@@ -55,14 +66,31 @@ et al., which are against viewers. Strengths run from 0 to 1 in steps of 0.2.
 The two contrast alarms fall just short of 0.9. Contrast is a property of the scene as much as of
 the signal: a clip of bare asphalt is flat when clean, and is not harsh even when stretched.
 
-The last two rows use real damage from packet loss. A smeared picture is sharp and well lit, so the
-picture alarms miss much of it. That is why `packet_loss` and `decode_error` are alarms too. They
+The last row uses real damage from packet loss. A smeared picture is sharp and well lit, so the
+picture alarms miss some of it. That is why `packet_loss` and `decode_error` are alarms too. They
 need the received stream, and cannot be had from a video that was decoded or encoded again.
+"""
+_WIFI = """Each row compares one run of ns-3 3.37 with our mean over ten seeds of 10 s. Our aims are a
+throughput within 10 % (20 % on the error cliff at 17.5 dB), and where the link is not saturated, a
+loss within 0.2 points. Our rate adaptation is in the manner of Minstrel, and is not ns-3's own.
+
+One row misses its aim: 802.11a in fading, with preamble detection. ns-3's Minstrel replaces the
+limit of 7 attempts with its own chain, of 12 to 14 at high rates and fewer at low ones. We keep the
+limit, which is a setting. The next row has `attempts=13`, and errs a little the other way.
+
+Near saturation, most of the delay comes from block ACK requests. After a collision, a station must
+win the medium once for its request and again for its frames. In ns-3 itself, over 20 runs, turning
+the requests off cut the mean delay from 38 to 13 ms, and a tenth as many beacons cut it to 30 ms. We
+model the requests, and not the beacons.
 """
 _LOOPS = """The cases of RFC 8867 have 50 ms each way, a queue of 300 ms and frames of exact size, with no
 sound and no jitter. The RFC sets no pass marks, and we found no published results to compare with.
 The tests also check that SMPTE 2022-1 leaves exactly the packets that GStreamer's decoder does, and
 that on every link a closed loop equals the open-loop replay of its own sending times.
+
+The live encoder misses its two highest targets on one clip, a still view of a highway that was
+already heavily compressed. It is at its finest quantiser there, with a PSNR of 64 dB, and it does not
+pad. Such a clip cannot load a link beyond about 700 kb/s.
 """
 _UNSEEN_CLIPS = ("evalvid/highway/highway_cif.mp4", "h264/sample_no_bframes.mp4", "h264/bt601.mov")
 _LAYERS = """Twelve UEs at 30 km/h all watch one clip, over ten seeds. The [layers](layers.md) are QCIF at
@@ -88,8 +116,8 @@ def write_validation_page(
         out: The page's file.
         data: The folder of outside clips and ratings. Without it, the page leaves out what needs
             them, and says so.
-        parts: Which of `people`, `overall`, `net`, `metrics`, `alarms`, `lte`, `links`, `loops`
-            and `layers` to measure.
+        parts: Which of `people`, `overall`, `net`, `metrics`, `alarms`, `lte`, `wifi`, `links`,
+            `loops` and `layers` to measure.
         jobs: How many processes to use. The default is one for each core.
         progress: Print each section's title as it begins.
 
@@ -121,8 +149,9 @@ def write_validation_page(
             _ALARMS,
             chain(measures.alarm_findings(data), smearing.findings(data, jobs)) if data else (),
         ),
-        "lte": ("LTE", "", networks.lte_findings()),
-        "links": ("802.11, NetEm and traces", "", networks.other_link_findings(data)),
+        "lte": ("LTE", "", chain(networks.lte_findings(), deployed.findings())),
+        "wifi": ("802.11 with errors and rivals", _WIFI, wifi.findings()),
+        "links": ("Saturated 802.11, NetEm and traces", "", networks.other_link_findings(data)),
         "loops": (
             "Repair and rate control",
             _LOOPS,

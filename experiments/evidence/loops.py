@@ -111,7 +111,8 @@ def _repair_findings() -> Iterator[Finding]:
 
     method = "Loss after repair, over 20 runs of 10,000 packets"
     lossy = "netem delay 25ms loss 10%"
-    for tries, playout_ms in ((1, 120), (2, 190)):
+    # The tries arrive at about 80 ms, at 130 to 150 ms, and from 190 ms.
+    for tries, playout_ms in ((1, 120), (2, 180)):
         yield Finding(
             f"`nack` with 10 % loss each way, and time for {tries} of its tries",
             f"{10 * 0.19**tries:.3f} %",
@@ -186,7 +187,8 @@ def findings(others: list[VideoLike]) -> Iterator[Finding]:
     yield Finding(
         "The live encoder's rate over a steady target",
         "0.8 to 1.2",
-        f"{min(shares):.2f} to {max(shares):.2f}",
+        f"{min(shares):.2f} to {max(shares):.2f}; "
+        f"{sum(abs(share - 1) <= 0.2 for share in shares)} of {len(shares)} are in range",
         f"{len(clips)} clips at CIF, and targets of {_whole(_TARGETS_KBPS)} kb/s",
         "our own aim",
     )

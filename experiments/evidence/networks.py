@@ -129,26 +129,7 @@ def lte_findings() -> Iterator[Finding]:
         )
 
 
-def wifi_under_fading(rate_bps: float, burst: int, seed: int) -> dict[str, float]:
-    """Return the QoS of 802.11n at a mean SNR of 20 dB in Rayleigh fading, for 10 s of bursts."""
-    frame = np.arange(round(rate_bps * 10 / 1e4)) // burst
-    traffic = pd.DataFrame({"size_bytes": 1250, "sent_s": frame * burst * 1e4 / rate_bps})
-    link = netsim.Wifi(snr_db=20, fading="rayleigh")
-    return netsim.measure_qos(netsim.simulate(link, traffic, seed=seed).logs[0])
-
-
 def other_link_findings(data: Path | None) -> Iterator[Finding]:
-    for rate_mbps, per_burst, ns3_delay_ms in ((1.0, 4, 2.1), (2.0, 7, 3.3)):
-        qos = pd.DataFrame(
-            wifi_under_fading(1e6 * rate_mbps, per_burst, seed) for seed in range(1, 11)
-        ).mean()
-        yield Finding(
-            f"802.11n under fading at {rate_mbps:g} Mb/s: loss %, delay in ms",
-            f"0.00, {ns3_delay_ms}",
-            f"{qos['plr_pct']:.2f}, {qos['delay_ms']:.1f}",
-            f"20 dB, Rayleigh at 14.3 Hz, bursts of {per_burst}; ten seeds against one run of ns-3 3.37",
-            "a peer",
-        )
     for spec, mbps in WIFI_REFERENCE.items():
         refined = "attempts" in spec
         method = "10 s saturated; " + ("ns-3's refined Bianchi model" if refined else "ns-3 3.37")

@@ -4,7 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-ACCURACY = ("people", "overall", "net", "metrics", "alarms", "lte", "links", "loops", "layers")
+ACCURACY = (
+    "people",
+    "overall",
+    "net",
+    "metrics",
+    "alarms",
+    "lte",
+    "wifi",
+    "links",
+    "loops",
+    "layers",
+)
 SPEED = ("networks", "kernels", "frames", "sweep", "growth", "memory", "loops", "watch")
 SHIPPED = ("nn", "fuzzy", "proxy", "damage", "monitor")
 

@@ -41,35 +41,31 @@ def _raised_by_loss(received: pd.DataFrame, lossfree: pd.DataFrame) -> set[str]:
     }
 
 
-def _bad_sequences(data: Path, jobs: int | None) -> Iterator[tuple[str, set[str]]]:
-    """Yield each one's concealment, and the alarms that its losses raise."""
+def _bad_sequences(data: Path, jobs: int | None) -> Iterator[set[str]]:
+    """Yield the alarms that each one's losses raise."""
     clips = [data / clip if "/" in clip else clip for clip in _CLIPS]
     conditions = [Condition(link, CIF) for link in _LINKS]
-    study = Study(
-        clips=clips, conditions=conditions, seeds=range(1, 6), conceal=["copy", "decoder"]
-    )
+    study = Study(clips=clips, conditions=conditions, seeds=range(1, 6))
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         lossfree: dict[str, pd.DataFrame] = {}
-        for sequence in run_study(study, folder, jobs=jobs, report=False, progress=True):
+        for sequence in run_study(study, folder, jobs=jobs, report=False):
             row = sequence.row
             if row["cost_damage"] + row["cost_freezing"] >= _BAD_COST:
                 if row["stream"] not in lossfree:
                     lossfree[row["stream"]] = _alarms(sequence.sent(), row["fps"])
                 received = _alarms(sequence.received(), row["fps"])
-                yield row["conceal"], _raised_by_loss(received, lossfree[row["stream"]])
+                yield _raised_by_loss(received, lossfree[row["stream"]])
 
 
 def findings(data: Path, jobs: int | None) -> Iterator[Finding]:
-    sequences = list(_bad_sequences(data, jobs))
-    for conceal in ("copy", "decoder"):
-        raised = [alarms for how, alarms in sequences if how == conceal]
-        caught, unfrozen = sum(map(bool, raised)), sum(bool(each - {"freezing"}) for each in raised)
-        yield Finding(
-            f"Our own bad sequences, with `conceal={conceal}`",
-            f"{len(raised)} lose {_BAD_COST:g} point or more to the network",
-            f"{caught} raise a picture alarm ({100 * caught / len(raised):.0f} %), and {unfrozen} "
-            "one other than `freezing`",
-            "Four clips, four kinds of loss and five seeds. An alarm that the clip has without loss "
-            "does not count.",
-            "a model",
-        )
+    raised = list(_bad_sequences(data, jobs))
+    caught, unfrozen = sum(map(bool, raised)), sum(bool(each - {"freezing"}) for each in raised)
+    yield Finding(
+        "Our own bad sequences",
+        f"{len(raised)} lose {_BAD_COST:g} point or more to the network",
+        f"{caught} raise a picture alarm ({100 * caught / len(raised):.0f} %), and {unfrozen} one "
+        "other than `freezing`",
+        "Four clips, four kinds of loss and five seeds. An alarm that the clip has without loss does "
+        "not count.",
+        "a model",
+    )

@@ -24,6 +24,7 @@ from netsim.inner import (
     as_loop,
     chain_spec,
     count_receivers,
+    frame_delays,
     parts_of,
     rates_over_time,
     repair_figures,
@@ -68,10 +69,11 @@ def probe_link(
 
     Returns:
         `offered_mbps`, `throughput_mbps`, `total_mbps` (with the other UEs or stations), and the
-            figures of `netsim.measure_qos`. With a transport these are of the packets after repair.
-            It adds the columns of repair that a study has, the 95th percentile of the delay in
-            queues as `queue_p95_ms`, and for several flows, `jain_index` of their throughputs in
-            the second half of the time in which all of them send.
+            figures of `netsim.measure_qos`. Several flows have the `jain_index` of their throughputs
+            in the second half of the time in which all of them send. With a transport, these are
+            of the video's own packets after repair, so the rates leave out `overhead_pct`. It adds
+            the columns of repair that a study has, and `queue_p95_ms`, the 95th percentile of the
+            delay beyond the least that any packet had.
 
     Examples:
         >>> import experiments
@@ -125,7 +127,7 @@ def probe_link(
         by_flow = by_flow.join(pd.DataFrame(_of_the_loop(simulation)))
     for key, values in by_flow.items():
         figures[key] = values.sum() if key.startswith(("packets", "key_frames")) else values.mean()
-    if loop and flows > 1:
+    if flows > 1:
         shares = np.array([_mbps(log, seconds - lengths_s[-1] / 2, seconds) for log in logs])
         figures["jain_index"] = (
             shares.sum() ** 2 / flows / (shares**2).sum() if shares.any() else None
@@ -183,7 +185,11 @@ def _of_the_loop(simulation: netsim.Simulation) -> Iterator[dict[str, float]]:
     for flow, (log, wire) in enumerate(zip(simulation.logs, simulation.wire_logs, strict=True)):
         delay_ms = 1e3 * (wire["arrived_s"] - wire["sent_s"])
         queue = {"queue_p95_ms": delay_ms.quantile(0.95) - delay_ms.min()}
-        yield repair_figures(log, wire, feedback[feedback["flow"] == flow]) | queue
+        yield (
+            repair_figures(log, wire, feedback[feedback["flow"] == flow])
+            | frame_delays(log)
+            | queue
+        )
 
 
 def _series(simulation: netsim.Simulation) -> pd.DataFrame:

@@ -23,7 +23,7 @@ from experiments.scoring.metrics import measure_pictures
 from experiments.scoring.recipe import EDITIONS, Recipe
 from experiments.scoring.references import References
 from experiments.tables.table import to_csv
-from netsim.inner import repair_figures
+from netsim.inner import frame_delays, repair_figures
 from qoe.inner import Pair
 
 # A grey screen can resemble a flat clip, but nobody was shown any video.
@@ -102,6 +102,7 @@ def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
     if transmission.has_delay:
         seconds = pooling.network_seconds(log, recipe)
         figures["fis_qos"] = seconds["fis_qos"].mean()
+        figures |= {} if frames is None else frame_delays(log)
     else:
         del figures["delay_ms"]
 

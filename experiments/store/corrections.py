@@ -50,6 +50,11 @@ CORRECTIONS = [
         _aggregates,
     ),
     Correction(
+        "wifi-requests",
+        "802.11n sent no block ACK requests, and aggregated voice and background",
+        _aggregates,
+    ),
+    Correction(
         "intra-refresh",
         "conceal=freeze never ended a freeze in a stream with intra refresh",
         _freezes_a_stream_as_it_is,

@@ -50,6 +50,12 @@ def _about_transports(study: Study) -> list[str]:
             "bitrate_kbps and crf have no effect, since the controller sets the rate. Give it "
             "start_kbps, min_kbps and max_kbps, as in 'gcc start_kbps=500'."
         )
+    are_live = {bool(each and parts_of(each).is_live) for each in given}
+    if len(are_live) == 2 and any(each.b_frames for each in encoders):
+        said.append(
+            "The live encoder of pli and the controllers has no B frames, and the other transports "
+            "have them. For a fair comparison, set b_frames = 0."
+        )
     return said
 
 

@@ -80,7 +80,8 @@ def _grant(cell: Cell, u: int, group: int, slot: int) -> bool:
         cell.block_rbs[u, slot, ue["rbs"] + k] = np.int64(cell.groups[group]["first"]) + k
     ue["rbs"] += cell.groups[group]["rbs"]
     ue["efficiency_sum"] += cell.rate_bits[u, group] / cell.elements_per_rb
-    needed_bytes, blocks = ue["queue_bytes"] + BLOCK_HEADER_BYTES, cell.tables.blocks[ue["rbs"]]
+    needed_bytes = ue["queue_bytes"] + ue["repeat_bytes"] + BLOCK_HEADER_BYTES
+    blocks = cell.tables.blocks[ue["rbs"]]
     return bool(
         blocks[-1]["bytes"] >= needed_bytes
         and blocks[granted_mcs(cell, ue)]["bytes"] >= needed_bytes

@@ -13,7 +13,7 @@ from netsim.lte.settings import RESOURCE_BLOCKS, LteSettings
 
 @dataclass(frozen=True, kw_only=True)
 class Lte(LteSettings, Link):
-    """The downlink of one LTE FDD sector among interfering neighbours, with one antenna each end.
+    """The downlink of one LTE FDD sector among interfering neighbours.
 
     The defaults are Table 1 of Zheng et al. 2015, completed from 3GPP case 1. Each UE (user
     equipment) receives a flow of its own. Three-sector sites stand on a hexagonal grid that wraps
@@ -31,7 +31,7 @@ class Lte(LteSettings, Link):
     In each transmission time interval (TTI), RB `k` has a fading gain `h[k]`. HARQ sends a failed
     block again on the same RBs, and chase combining adds up the attempts:
 
-        sinr[k]   = sum over attempts of mean_sinr * |h[k]|^2
+        sinr[k]   = sum over attempts and receive antennas of mean_sinr * |h[k]|^2
         effective = -beta ln(mean over k of exp(-sinr[k] / beta))
 
     `beta` belongs to the block's modulation and coding scheme (MCS), and the effective SINR gives
@@ -41,16 +41,21 @@ class Lte(LteSettings, Link):
         pf     e / R
         maxci  e, with ties going to the longest wait
         rr     the TTIs since the UE's last new block
+        mlwdf  a W e / R
+        exppf  exp(max(a W - M, 0) / (1 + sqrt(M))) e / R
 
     `e` is the spectral efficiency of the UE's delayed channel report (CQI) for the group, and `R`
-    its average bits a TTI, updated by `R += (new bits - R) / 99`. Packets are handed on whole and
+    its average bits a TTI, updated by `R += (new bits - R) / 99`. `W` is the wait of its oldest
+    packet, `a` is `-log10(0.005) / target_delay_ms`, and `M` is the mean of `a W` over the UEs that
+    have packets. Under the last two, background UEs have `pf`'s priority. Packets are handed on whole and
     in order, or lost with the cause `lte_queue_full`, `lte_expired`, `lte_harq` or
     `lte_upper_layer`.
 
-    The model leaves out the uplink, control channel errors and capacity, lost ACKs, MIMO, the gap
+    The model leaves out the uplink, control channel errors and capacity, lost ACKs, several
+    transmit antennas, the gap
     of a handover, fading of the interference, and the core network's delay.
 
-    `Simulation.table` gives three tables:
+    `Simulation.table` gives three tables, in which background UEs are numbered after the others:
 
     - `lte_ues` has `ue`, `x_m`, `y_m`, `distance_m`, and the `coupling_loss_db` and mean
       `sinr_db` at the start of the run. With `snr_db`, it has only `ue` and `sinr_db`.
@@ -60,7 +65,8 @@ class Lte(LteSettings, Link):
 
     Args:
         ues: How many UEs share the sector, up to 1000.
-        scheduler: `"pf"`, `"rr"`, `"maxci"`, or your own function of a `SchedulerView`.
+        scheduler: `"pf"`, `"rr"`, `"maxci"`, `"mlwdf"`, `"exppf"`, or your own function of a
+            `SchedulerView`.
         speed_kmh: The UEs' speed in km/h. It sets the Doppler spread and the pace of shadowing.
         mobility: If false, the shadowing is held, and speed sets only the Doppler spread.
         fading: The Rayleigh taps: `"scme"` (urban macro), `"epa"`, `"eva"`, `"etu"` or `"none"`.
@@ -79,7 +85,7 @@ class Lte(LteSettings, Link):
         noise_figure_db: A UE's noise figure, in dB.
         tti_ms: The TTI in ms: 0.5 as in the paper, with halved blocks, or 1 as in the standard.
         control_symbols: The OFDM symbols of each 1 ms subframe that carry control, from 1 to 3.
-        cqi_delay_tti: The age of a CQI when the scheduler uses it, in TTIs.
+        cqi_delay_tti: The age of a CQI when it reaches the scheduler, in TTIs.
         ack_delay_tti: The time from a block to its ACK or its retransmission, in TTIs.
         retransmissions: How often a failed block is sent again before it is given up.
         target_bler: The share of failed first transmissions that the outer loop aims for.
@@ -90,6 +96,20 @@ class Lte(LteSettings, Link):
             of layer `n` then waits at most `upper_layer_ms / n`, and a full queue drops packets
             of a higher layer to take in one of a lower.
         upper_layer_ms: How long a packet of layer 1 may then wait, in ms.
+        preset: `"paper"`, or `"deployed"`, which stands for `tti_ms=1 cqi_delay_tti=6
+            rx_antennas=2 cqi=wideband cqi_period_tti=5 cqi_average_ms=20 rlc=am`. A setting that
+            you give counts first. The link then has those settings in place of the preset.
+        rx_antennas: A UE's antennas, 1 or 2. They fade independently, and are combined by maximum
+            ratio. `snr_db` and `sinr_db` in `lte_ues` are those of one antenna.
+        cqi: `"subband"` reports a CQI for each RB group, and `"wideband"` one for all.
+        cqi_period_tti: The time between a UE's reports, in TTIs.
+        cqi_average_ms: The time constant with which the base station averages the reports, in ms.
+            With 0 it takes the latest.
+        rlc: With `"um"`, the packets of a block that HARQ gives up are lost. With `"am"`, the block
+            is sent again, until its first packet is twice `discard_ms` old.
+        rlc_retry_ms: The time from HARQ's last attempt until `"am"` sends the block again, in ms.
+        background_ues: How many more UEs share the sector, whose queues are always full.
+        target_delay_ms: The delay that `"mlwdf"` and `"exppf"` try to keep, in ms.
 
     Examples:
         On a clean channel, a packet waits 0.5 ms for the next TTI and is sent within it.

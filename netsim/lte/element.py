@@ -9,7 +9,7 @@ import pandas as pd
 import simpy
 
 from netsim.link import Outlet
-from netsim.lte import mac, state
+from netsim.lte import arq, mac, schedulers, state
 from netsim.lte.fading import make_fading
 from netsim.lte.geometry import Placement
 from netsim.lte.settings import RESOURCE_BLOCKS, SCHEDULERS, LteSettings, SchedulerView
@@ -33,7 +33,7 @@ class LteElement(SteppedElement):
             ues, sites = self._placement.ues, self._placement.sites
             out.publish("lte_sites", lambda: pd.DataFrame({"x_m": sites.real, "y_m": sites.imag}))
         else:
-            ues = pd.DataFrame({"ue": np.arange(link.ues), "sinr_db": np.float64(link.snr_db)})
+            ues = pd.DataFrame({"ue": np.arange(link._all_ues), "sinr_db": np.float64(link.snr_db)})
         out.publish("lte_ues", ues.copy)
         out.publish("lte_blocks", self._blocks)
         self._link = link
@@ -46,7 +46,7 @@ class LteElement(SteppedElement):
     def advance(self, until_s: float) -> float:
         cell = self._cell
         while True:
-            if cell.scheduler == mac.EXTERNAL:
+            if cell.scheduler == schedulers.EXTERNAL:
                 self._run_with_own_scheduler(until_s)
             else:
                 mac.run(cell, self.records, self.finished, self._log, until_s)
@@ -84,17 +84,19 @@ class LteElement(SteppedElement):
                         f"The scheduler returned the shape {priority.shape}; it must return "
                         f"{priorities.shape}, like rate_bits, or one priority for each UE."
                     )
-                priorities[:] = priority.reshape(len(cell.ues), -1)
+                priorities[:] = priority.reshape(len(cell.ues), -1) * cell.groups["preference"]
             mac.end_tti(cell, self.records, self.finished, self._log, taken)
 
     def _view(self) -> SchedulerView:
         cell, head = self._cell, self._cell.ues["head"]
         now_s = float(cell.counts["tti"][0]) * cell.tti_s
+        failed = cell.failed[np.arange(len(head)), cell.ues["failed_next"] % cell.failed.shape[1]]
+        head = np.where(cell.ues["repeat_bytes"], failed["first"], head)
         return SchedulerView(
             time_s=now_s,
             rate_bits=cell.rate_bits[:, : len(cell.groups)] * cell.ues["wants"][:, None],
             average_bits=cell.ues["average_bits"].copy(),
-            queue_bytes=cell.ues["queue_bytes"].copy(),
+            queue_bytes=cell.ues["queue_bytes"] + cell.ues["repeat_bytes"],
             head_delay_s=np.where(head == state.NONE, 0.0, now_s - self.records["in_s"][head]),
         )
 
@@ -106,17 +108,30 @@ class LteElement(SteppedElement):
 
 def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: int) -> state.Cell:
     rbs = RESOURCE_BLOCKS[link.bandwidth_mhz]
-    groups = state.resource_block_groups(rbs)
-    priority = np.zeros((link.ues, state.MAX_GROUPS))
-    ues = np.zeros(link.ues, state.UE)
+    groups = state.resource_block_groups(rbs, is_wideband=link.cqi == "wideband")
+    priority = np.zeros((link._all_ues, state.MAX_GROUPS))
+    ues = np.zeros(link._all_ues, state.UE)
     ues["oldest"] = ues["head"] = ues["tail"] = state.NONE
     ues["average_bits"] = 1.0
+    ues["queue_bytes"][link.ues :] = state.FULL_BUFFER_BYTES
+    period_ms, average_ms = link.cqi_period_tti * link.tti_ms, link.cqi_average_ms
+    # Blocks that are in HARQ when the window closes may fail too, and so may those that repeat parts.
+    most_failed = 2 * arq.WINDOW + link.ack_delay_tti if link.rlc == "am" else 1
     step_db = _OUTER_LOOP_STEP_DB if link.outer_loop else 0.0
     return state.Cell(
         tti_s=link.tti_ms / 1e3,
         elements_per_rb=float(data_elements(link.control_symbols) * link.tti_ms),
-        scheduler=mac.EXTERNAL if callable(link.scheduler) else SCHEDULERS.index(link.scheduler),
+        scheduler=schedulers.EXTERNAL
+        if callable(link.scheduler)
+        else SCHEDULERS.index(link.scheduler),
+        urgency=-math.log10(schedulers.LATE_SHARE) / (link.target_delay_ms / 1e3),
+        receivers=int(link.ues),
         cqi_delay=int(link.cqi_delay_tti),
+        cqi_period=int(link.cqi_period_tti),
+        cqi_weight=1 - math.exp(-period_ms / average_ms) if average_ms else 1.0,
+        is_wideband=link.cqi == "wideband",
+        is_acknowledged=link.rlc == "am",
+        retry_ttis=math.ceil(link.rlc_retry_ms / link.tti_ms),
         max_attempts=int(link.retransmissions) + 1,
         step_down_db=step_db,
         step_up_db=step_db * link.target_bler / (1 - link.target_bler),
@@ -128,24 +143,28 @@ def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: i
         tables=link_tables(rbs, link.tti_ms, link.control_symbols),
         fading=make_fading(
             link.fading if link.snr_db is None else "none",
-            ues=link.ues,
+            ues=link._all_ues,
             resource_blocks=rbs,
             speed_kmh=link.speed_kmh,
             tti_s=link.tti_ms / 1e3,
             depth=link.cqi_delay_tti + 1,
             rng=fading_rng,
+            antennas=int(link.rx_antennas),
         ),
         counts=np.zeros(1, state.COUNTS),
         ues=ues,
-        processes=np.zeros((link.ues, link.ack_delay_tti), state.PROCESS),
-        combined=np.zeros((link.ues, link.ack_delay_tti, rbs)),
-        block_rbs=np.zeros((link.ues, link.ack_delay_tti, rbs + 4), np.uint8),
+        processes=np.zeros((link._all_ues, link.ack_delay_tti), state.PROCESS),
+        combined=np.zeros((link._all_ues, link.ack_delay_tti, rbs)),
+        block_rbs=np.zeros((link._all_ues, link.ack_delay_tti, rbs + 4), np.uint8),
+        failed=np.zeros((link._all_ues, most_failed), state.FAILED_BLOCK),
         groups=groups,
+        efficiency=np.zeros_like(priority),
+        measured=np.zeros(rbs),
         scratch=np.zeros(128, np.float32),
         rate_bits=np.zeros_like(priority),
         priority=priority,
         priority_bits=priority.view(np.int64),
         bids=np.zeros(priority.shape, np.int64),
-        bidders=np.zeros(link.ues, np.int64),
+        bidders=np.zeros(link._all_ues, np.int64),
         best_bids=np.zeros(state.MAX_GROUPS, np.int64),
     )

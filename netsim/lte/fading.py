@@ -14,8 +14,8 @@ _RAYS, _LANES = 16, 64
 #: keeps their error under 1e-4.
 ANCHOR_TTIS = 256
 
-# SCME urban macro: six clusters, each of three taps. The powers are from public test code;
-# the delays are recalled and were not checked against a source.
+# SCME urban macro: six clusters, each of three taps. The powers are from public test code.
+# The clusters' delays agree to within their rounding to 5 ns with those in a public program of 2006.
 _SCME = [
     (delay + tap_delay, power + tap_power)
     for delay, power in zip(
@@ -39,10 +39,11 @@ PROFILES: dict[str, tuple[tuple[float, ...], tuple[float, ...]]] = {
 class Fading(NamedTuple):
     """The channels of all UEs. An axis ``part`` holds the real and the imaginary part.
 
-    Each tap is a sum of rays that turn by a fixed angle every TTI. A channel's ``taps`` are
-    neighbours on the last axis of ``rays``, ``turn`` and ``history``.
+    Each tap is a sum of rays that turn by a fixed angle every TTI. A UE's taps, antenna by
+    antenna, are neighbours on the last axis of ``rays``, ``turn`` and ``history``.
     """
 
+    antennas: int
     rays: NDArray[np.float32]  # [part, ray, UE and tap]
     turn: NDArray[np.float32]
     anchor: NDArray[np.complex128]  # [ray, UE and tap]: the rays at the next anchor TTI
@@ -50,7 +51,7 @@ class Fading(NamedTuple):
     history: NDArray[np.float32]  # [part, TTI modulo the depth, UE and tap]
     response: NDArray[np.float32]  # [part, tap, RB]: what each tap adds to each RB
     gain: NDArray[np.float32]  # [part, RB]: scratch
-    power: NDArray[np.float32]  # [UE, TTI modulo the depth, RB]
+    power: NDArray[np.float32]  # [UE, TTI modulo the depth, RB]: summed over the antennas
     power_tti: NDArray[np.int64]  # The TTI that each row of power is of.
 
 
@@ -68,19 +69,23 @@ def make_fading(
     tti_s: float,
     depth: int,
     rng: np.random.Generator,
+    antennas: int = 1,
 ) -> Fading:
     """Draw channels of mean power 1 that remember ``depth`` TTIs. ``"none"`` is flat and fixed."""
     delay_ns, power_db = map(np.array, PROFILES.get(profile, ((0,), (0,))))
     amplitude = np.sqrt(10 ** (power_db / 10) / np.sum(10 ** (power_db / 10)))
     # Taps of no power make the count a multiple of three, as the kernel needs.
     delay_ns, amplitude = (np.pad(each, (0, -len(each) % 3)) for each in (delay_ns, amplitude))
-    channels = ues * len(amplitude)
+    channels = ues * antennas * len(amplitude)
     if profile == "none":
         rays = turn = np.ones((1, channels), complex)
     else:
         # Evenly spread angles with a random offset for each tap: no two rays share a Doppler
         # shift, so the power averages to 1 over time as well as over drops.
-        draws = rng.random((channels, _RAYS + 1)).T
+        # Each antenna has its own stream, so that a second leaves the first one's channel as it was.
+        shape = (ues, len(amplitude), _RAYS + 1)
+        by_antenna = [each.random(shape) for each in (rng, *rng.spawn(antennas - 1))]
+        draws = np.stack(by_antenna, axis=1).reshape(channels, -1).T
         arrival = np.pi * (np.arange(_RAYS)[:, None] + draws[0]) / _RAYS
         turn = np.exp(2j * np.pi * doppler_hz(speed_kmh) * tti_s * np.cos(arrival))
         rays = np.exp(2j * np.pi * draws[1:]) / np.sqrt(_RAYS)
@@ -89,6 +94,7 @@ def make_fading(
     frequency_hz = np.arange(resource_blocks + -resource_blocks % _LANES) * _RB_HZ
     response = amplitude[:, None] * np.exp(-2j * np.pi * np.outer(delay_ns * 1e-9, frequency_hz))
     return Fading(
+        antennas=antennas,
         rays=_parts(rays),
         turn=_parts(turn),
         anchor=np.array(rays, order="C"),

@@ -1,7 +1,7 @@
 """Compiled MAC: one TTI of feedback, scheduling and HARQ with chase combining.
 
-HARQ is synchronous and non-adaptive: a block is sent again on the same RBs when its NACK
-arrives, so there is one process for each TTI of the ACK delay.
+Unlike the standard's, HARQ is synchronous and non-adaptive: a block is sent again on the same RBs
+when its NACK arrives, so there is one process for each TTI of the ACK delay.
 """
 
 from __future__ import annotations
@@ -10,10 +10,9 @@ import math
 from typing import Any
 
 from netsim.compiled import kernel, uniform
-from netsim.lte import allocation, phy, rlc
+from netsim.lte import allocation, arq, feedback, phy, rlc, schedulers
 from netsim.lte.state import Cell
 
-PROPORTIONAL_FAIR, ROUND_ROBIN, MAX_CI, EXTERNAL = range(4)
 _AVERAGE_TTIS = 99  # As in ns-3's proportional-fair scheduler.
 _MAX_OFFSET_DB = 10.0
 _DB_PER_NEPER = 10 / math.log(10)
@@ -56,28 +55,13 @@ def begin_tti(cell: Cell, packets: Any, finished: Any) -> int:
         if process["decoded"] or process["attempts"] == cell.max_attempts:
             process["attempts"] = process["decoded"] = process["groups"] = 0
         taken |= process["groups"]
-        ue["wants"] = ue["queue_bytes"] > 0 and process["attempts"] == 0
-        if ue["wants"]:
-            _report(cell, u, tti)
+        if ue["failed_next"] < ue["failed_end"]:
+            arq.review(cell, u, packets, tti)
+        has_data = ue["repeat_bytes"] > 0 or (ue["queue_bytes"] > 0 and not arq.is_stalled(ue))
+        ue["wants"] = has_data and process["attempts"] == 0
+        feedback.take_report(cell, u, tti)
+    schedulers.rank(cell, packets, tti)
     return taken
-
-
-@kernel
-def _report(cell: Cell, u: int, tti: int) -> None:
-    """Turn a UE's delayed subband CQIs into rates and priorities."""
-    ue = cell.ues[u]
-    power = cell.fading.power[u, phy.power_slot(cell.fading, u, max(tti - cell.cqi_delay, 0))]
-    phy.subband_cqis(cell.tables, cell.groups, power, ue["mean_sinr"], cell.scratch)
-    weight = 1 / ue["average_bits"]
-    for group in range(len(cell.groups)):
-        efficiency = cell.tables.cqi_efficiency[cell.groups[group]["cqi"]]
-        cell.rate_bits[u, group] = efficiency * cell.elements_per_rb * cell.groups[group]["rbs"]
-        if cell.scheduler == PROPORTIONAL_FAIR:
-            cell.priority[u, group] = efficiency * weight
-        elif cell.scheduler == ROUND_ROBIN:
-            cell.priority[u, group] = tti - ue["served_tti"]
-        else:  # Ties, which quantised CQIs make common, go to the longest wait.
-            cell.priority[u, group] = efficiency + 1e-9 * (tti - ue["served_tti"])
 
 
 @kernel
@@ -95,7 +79,10 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
             size_bytes = cell.tables.blocks[ue["rbs"], mcs]["bytes"]
             if size_bytes > rlc.BLOCK_HEADER_BYTES:
                 process["rbs"], process["mcs"], ue["served_tti"] = ue["rbs"], mcs, tti
-                rlc.segment(cell, ue, process, packets, size_bytes - rlc.BLOCK_HEADER_BYTES)
+                room_bytes = arq.fill(
+                    cell, u, process, packets, size_bytes - rlc.BLOCK_HEADER_BYTES
+                )
+                rlc.segment(cell, ue, process, packets, 0 if arq.is_stalled(ue) else room_bytes)
                 new_bits = 8 * size_bytes
             else:
                 process["groups"] = 0
@@ -103,7 +90,9 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
             _transmit(cell, u, slot, log[counts["logged"]])
             counts["logged"] += 1
             if process["decoded"] or process["attempts"] == cell.max_attempts:
-                rlc.resolve(process, packets)
+                rlc.resolve(cell, process, packets)
+                if cell.is_acknowledged and process["bytes"]:
+                    arq.conclude(cell, u, process, packets)
         average = ue["average_bits"] + (new_bits - ue["average_bits"]) / _AVERAGE_TTIS
         ue["average_bits"] = max(average, 1e-3)
         rlc.reassemble(ue, packets, finished, counts, (tti + 1) * cell.tti_s)

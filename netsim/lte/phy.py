@@ -42,31 +42,36 @@ def step_fading(fading: Fading, tti: int) -> None:
 @kernel
 def power_slot(fading: Fading, ue: int, tti: int) -> int:
     """Return where in ``fading.power[ue]`` a recent TTI's gains are, working them out once."""
-    taps, slot = fading.response.shape[1], tti % fading.history.shape[1]
+    slot = tti % fading.history.shape[1]
     if fading.power_tti[ue, slot] != tti:
         fading.power_tti[ue, slot] = tti
         re, im, power = fading.gain[0], fading.gain[1], fading.power[ue, slot]
         for rb in range(len(re)):
-            re[rb] = im[rb] = 0.0
-        taps_re, taps_im = (
-            fading.history[0, slot, ue * taps :],
-            fading.history[1, slot, ue * taps :],
-        )
-        for first in range(0, taps, 3):  # Three at a time, which the compiler unrolls.
+            power[rb] = 0.0
+        for antenna in range(fading.antennas):  # Maximum-ratio combining adds their powers.
+            _sum_the_taps(fading, ue * fading.antennas + antenna, slot)
             for rb in range(len(re)):
-                sum_re, sum_im = re[rb], im[rb]
-                for k in range(3):
-                    tap = _U64(first + k)
-                    response_re, response_im = (
-                        fading.response[0, tap, rb],
-                        fading.response[1, tap, rb],
-                    )
-                    sum_re += taps_re[tap] * response_re - taps_im[tap] * response_im
-                    sum_im += taps_re[tap] * response_im + taps_im[tap] * response_re
-                re[rb], im[rb] = sum_re, sum_im
-        for rb in range(len(re)):
-            power[rb] = re[rb] * re[rb] + im[rb] * im[rb]
+                power[rb] += re[rb] * re[rb] + im[rb] * im[rb]
     return int(slot)
+
+
+@kernel
+def _sum_the_taps(fading: Fading, channel: int, slot: int) -> None:
+    """Put one antenna's complex gain on each RB into ``fading.gain``."""
+    taps, re, im = fading.response.shape[1], fading.gain[0], fading.gain[1]
+    for rb in range(len(re)):
+        re[rb] = im[rb] = 0.0
+    taps_re = fading.history[0, slot, channel * taps :]
+    taps_im = fading.history[1, slot, channel * taps :]
+    for first in range(0, taps, 3):  # Three at a time, which the compiler unrolls.
+        for rb in range(len(re)):
+            sum_re, sum_im = re[rb], im[rb]
+            for k in range(3):
+                tap = _U64(first + k)
+                response_re, response_im = fading.response[0, tap, rb], fading.response[1, tap, rb]
+                sum_re += taps_re[tap] * response_re - taps_im[tap] * response_im
+                sum_im += taps_re[tap] * response_im + taps_im[tap] * response_re
+            re[rb], im[rb] = sum_re, sum_im
 
 
 @kernel
@@ -153,6 +158,20 @@ def subband_cqis(
             groups[_U64(failing)]["unsettled"] = g
             failing += fails
         count = failing
+
+
+@kernel
+def wideband_cqi(
+    tables: LinkTables, sinr: NDArray[np.float64], scratch: NDArray[np.float32]
+) -> int:
+    """Return the highest CQI that all the RBs together would carry with at most 10 % block errors."""
+    total = 0.0
+    for rb in range(len(sinr)):
+        total += sinr[rb]
+    cqi = last_not_above(tables.cqi_snr, total / len(sinr))
+    while cqi and effective_sinr(sinr, tables.cqi_beta[cqi], scratch) < tables.cqi_snr[cqi]:
+        cqi -= 1
+    return cqi
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Compiled RLC in unacknowledged mode: queues, segmentation and in-order reassembly."""
+"""Compiled RLC: queues, segmentation and in-order reassembly."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def admit(cell: Cell, packets: Any, finished: Any, now_s: float) -> None:
         if packet["in_s"] >= now_s - 1e-9:
             break
         counts["admitted"] += 1
-        ue = cell.ues[packet["flow"] % len(cell.ues)]
+        ue = cell.ues[packet["flow"] % cell.receivers]
         packet["unsent"], packet["next"] = packet["size"] + PACKET_HEADER_BYTES, NONE
         if cell.drops_upper_layers:
             _make_room(cell, ue, packet, packets, finished, now_s)
@@ -103,13 +103,14 @@ def _discard(ue: Any, packet: Any, cause: int) -> None:
 @kernel
 def segment(cell: Cell, ue: Any, process: Any, packets: Any, room_bytes: int) -> None:
     """Fill a block from the head of the queue, cutting the last packet where it ends."""
-    process["first"] = ue["head"]
+    process["first"] = ue["head"] if room_bytes else NONE
     while room_bytes > 0 and ue["head"] != NONE:
         packet = packets[ue["head"]]
         if _gives_way(cell, packet, cell.counts[0]["tti"] * cell.tti_s):
             _discard(ue, packet, UPPER_LAYER)
         taken = min(room_bytes, packet["unsent"])
         room_bytes -= taken
+        process["bytes"] += taken
         ue["queue_bytes"] -= taken
         packet["unsent"] -= taken
         packet["in_air"] += 1
@@ -119,13 +120,13 @@ def segment(cell: Cell, ue: Any, process: Any, packets: Any, room_bytes: int) ->
 
 
 @kernel
-def resolve(process: Any, packets: Any) -> None:
-    """Note a block's final outcome in every packet that it carries a part of."""
+def resolve(cell: Cell, process: Any, packets: Any) -> None:
+    """Note a block's final outcome in every packet that it carries a new part of."""
     index = process["first"]
-    while True:
+    while index != NONE:
         packet = packets[index]
         packet["in_air"] -= 1
-        if not process["decoded"] and packet["cause"] == 0:
+        if not (process["decoded"] or cell.is_acknowledged or packet["cause"]):
             packet["cause"] = HARQ_FAILED
         if index == process["last"]:
             return

@@ -31,3 +31,24 @@ def fading_gains(profile: str, ttis: int = 400, ues: int = 150) -> NDArray[np.co
             phy.power_slot(fading, ue, tti)
             gains[tti, ue] = fading.gain[0, :50] + 1j * fading.gain[1, :50]
     return gains
+
+
+def combined_powers(antennas: int, ues: int = 1000) -> NDArray[np.float64]:
+    """Return independent samples of an RB's fading power after maximum-ratio combining."""
+    from netsim.lte import phy
+
+    rng = np.random.default_rng(5)
+    fading = make_fading(
+        "scme",
+        ues=ues,
+        resource_blocks=50,
+        speed_kmh=60,
+        tti_s=1e-3,
+        depth=1,
+        rng=rng,
+        antennas=antennas,
+    )
+    phy.step_fading(fading, 0)
+    return np.array(
+        [fading.power[ue, phy.power_slot(fading, ue, 0), 0] for ue in range(ues)], float
+    )

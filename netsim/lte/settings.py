@@ -2,19 +2,35 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netsim.link import check_choice, check_range, check_switch, warn_if_set
-from netsim.lte.fading import PROFILES
+from netsim.lte.fading import PROFILES, doppler_hz
 
 # Channel bandwidth in MHz -> resource blocks: 3GPP TS 36.101, Table 5.6-1.
 RESOURCE_BLOCKS = {1.4: 6, 3: 15, 5: 25, 10: 50, 15: 75, 20: 100}
 
-SCHEDULERS = ("pf", "rr", "maxci")
+SCHEDULERS = ("pf", "rr", "maxci", "mlwdf", "exppf")
+_MAX_UES = 1000
+_PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "deployed": {
+        "tti_ms": 1.0,
+        "cqi_delay_tti": 6,
+        "rx_antennas": 2,
+        "cqi": "wideband",
+        "cqi_period_tti": 5,
+        "cqi_average_ms": 20.0,
+        "rlc": "am",
+    },
+}
 _OF_THE_CHANNEL = (
     "speed_kmh",
     "mobility",
@@ -39,7 +55,8 @@ class SchedulerView:
     TTI in which a UE can take new data, and returns priorities shaped like `rate_bits`, or one
     for each UE. The highest pairs of UE and resource block group are served first, until a UE's
     queue is covered or the groups run out. A pair is never served if its priority is NaN or minus
-    infinity, or its rate is 0. The cell does link adaptation and HARQ itself.
+    infinity, or its rate is 0. The cell does link adaptation and HARQ itself. Any
+    `background_ues` are the last rows, with a queue of a gigabyte and no delay.
 
     Attributes:
         time_s: The start of this TTI, in seconds.
@@ -109,10 +126,28 @@ class LteSettings:
     drop_upper_layers: bool = False
     upper_layer_ms: float = 150.0
 
+    preset: str = "paper"
+    rx_antennas: int = 1
+    cqi: str = "subband"
+    cqi_period_tti: int = 1
+    cqi_average_ms: float = 0.0
+    rlc: str = "um"
+    rlc_retry_ms: float = 20.0
+    background_ues: int = 0
+    target_delay_ms: float = 100.0
+
+    def __new__(cls, **given: Any) -> Self:
+        """Note which settings were given, since a preset must not replace one, even a default."""
+        link = super().__new__(cls)
+        if given.get("preset", "paper") != "paper":
+            object.__setattr__(link, "_given", set(given))
+        return link
+
     def __post_init__(self) -> None:
+        self._apply_the_preset()
         check_range(
             self,
-            ues=(1, 1000),
+            ues=(1, _MAX_UES),
             speed_kmh=(0.0, 500.0),
             snr_db=(-50.0, 100.0),
             placement=(0, 2**31),
@@ -131,7 +166,13 @@ class LteSettings:
             queue_bytes=(1, 10**9),
             discard_ms=(1.0, 600_000.0),
             upper_layer_ms=(1.0, 600_000.0),
+            rx_antennas=(1, 2),
+            cqi_period_tti=(1, 1000),
+            cqi_average_ms=(0.0, 10_000.0),
+            rlc_retry_ms=(0.0, 1000.0),
+            target_delay_ms=(1.0, 600_000.0),
         )
+        check_range(self, background_ues=(0, _MAX_UES - self.ues))
         check_range(self, min_distance_m=(1.0, self.site_distance_m * 0.55))
         check_range(self, max_distance_m=(self.min_distance_m + 1.0, 1e6))
         check_choice(
@@ -140,13 +181,55 @@ class LteSettings:
             sites=(1, 7, 19),
             bandwidth_mhz=RESOURCE_BLOCKS,
             tti_ms=(0.5, 1.0),
+            cqi=("subband", "wideband"),
+            rlc=("um", "am"),
         )
         check_switch(self, "mobility", "outer_loop", "drop_upper_layers")
         if not callable(self.scheduler):
             check_choice(self, scheduler=SCHEDULERS)
         self._warn_of_idle_settings()
 
+    @property
+    def _all_ues(self) -> int:
+        return self.ues + self.background_ues
+
+    def _apply_the_preset(self) -> None:
+        """Write the preset's values out, so that the spec states each of them."""
+        check_choice(self, preset=_PRESETS)
+        given = vars(self).pop("_given", set())
+        is_a_copy = len(given) == len(fields(self))  # dataclasses.replace gives every setting.
+        for key, value in _PRESETS[self.preset].items():
+            if key not in given or (is_a_copy and getattr(self, key) == getattr(LteSettings, key)):
+                object.__setattr__(self, key, value)
+        object.__setattr__(self, "preset", "paper")
+
+    def _stale_cqi_warnings(self) -> list[str]:
+        """The coherence time is 9 / (16 pi f), at which the fading's power correlates by a half."""
+        if self.snr_db is not None or self.fading == "none" or not self.speed_kmh:
+            return []
+        age_ms = self.tti_ms * (self.cqi_delay_tti + (self.cqi_period_tti - 1) / 2)
+        coherence_ms = 9e3 / (16 * math.pi * doppler_hz(self.speed_kmh))
+        if age_ms <= coherence_ms:
+            return []
+        if self.cqi == "wideband" and self.cqi_average_ms >= age_ms:
+            effect = "No scheduler can follow the fading, as in a real cell at this speed."
+        else:
+            effect = (
+                "Link adaptation chases peaks that have passed, and pf can fall below rr. A real "
+                "cell would average a wideband CQI, as preset=deployed does."
+            )
+        return [
+            f"lte: the CQI is {age_ms:g} ms old on average, but at {self.speed_kmh:g} km/h the "
+            f"channel's coherence time is {coherence_ms:.2g} ms. {effect}"
+        ]
+
     def _warn_of_idle_settings(self) -> None:
+        for text in self._stale_cqi_warnings():
+            warnings.warn(text, stacklevel=1)
+        if self.rlc != "am":
+            warn_if_set(self, ["rlc_retry_ms"], "without rlc=am")
+        if self.scheduler not in ("mlwdf", "exppf"):
+            warn_if_set(self, ["target_delay_ms"], "without scheduler=mlwdf or scheduler=exppf")
         if not self.outer_loop:
             warn_if_set(self, ["target_bler"], "with outer_loop=false")
         if not self.drop_upper_layers:

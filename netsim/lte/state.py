@@ -14,6 +14,7 @@ from netsim.lte.tables import LinkTables
 CAUSES = ("", "lte_queue_full", "lte_expired", "lte_harq", "lte_upper_layer")
 QUEUE_FULL, EXPIRED, HARQ_FAILED, UPPER_LAYER = 1, 2, 3, 4
 NONE = -1
+FULL_BUFFER_BYTES = 2**30
 MAX_GROUPS = 32  # There are at most 25; rows are padded to whole vectors.
 
 COUNTS = np.dtype([*COUNT_FIELDS, ("tti", "i8"), ("stop_tti", "i8"), ("logged", "i8")])
@@ -35,6 +36,10 @@ UE = np.dtype(
         ("oldest", "i8"),  # The first packet not yet handed on,
         ("head", "i8"),  # the first with bytes to send,
         ("tail", "i8"),  # and the last.
+        ("failed_next", "i8"),  # Counts of its failed blocks: those that were sent again,
+        ("failed_due", "i8"),  # those that may be by now,
+        ("failed_end", "i8"),  # and all.
+        ("repeat_bytes", "i8"),  # What is left of those that are due.
         ("wants", "i8"),  # From here on: this TTI's grant, as it is being built.
         ("bid_row", "i8"),
         ("rbs", "i8"),
@@ -44,8 +49,18 @@ UE = np.dtype(
 
 # A resource block group, and its part in the CQI report that is being made.
 GROUP = np.dtype(
-    [("first", "u8"), ("rbs", "i8"), ("weights", "f8", 4), ("cqi", "u8"), ("unsettled", "u8")]
+    [
+        ("first", "u8"),
+        ("rbs", "i8"),
+        ("preference", "f8"),  # A factor next to 1, which breaks the ties of a wideband CQI.
+        ("weights", "f8", 4),
+        ("cqi", "u8"),
+        ("unsettled", "u8"),
+    ]
 )
+
+# What acknowledged RLC must send again of a failed block, and the first and last packet in it.
+FAILED_BLOCK = np.dtype([("first", "i8"), ("last", "i8"), ("bytes", "i8"), ("due_tti", "i8")])
 
 # One HARQ process. `attempts` is 0 while it is free.
 PROCESS = np.dtype(
@@ -55,8 +70,11 @@ PROCESS = np.dtype(
         ("groups", "i8"),  # A bit for each resource block group.
         ("rbs", "i8"),
         ("mcs", "i8"),
-        ("first", "i8"),
+        ("bytes", "i8"),  # Of the packets that it carries.
+        ("first", "i8"),  # The packets of which it has new bytes,
         ("last", "i8"),
+        ("first_repeated", "i8"),  # and those that RLC sends again. Either first may be NONE.
+        ("last_repeated", "i8"),
     ]
 )
 
@@ -81,7 +99,14 @@ class Cell(NamedTuple):
     tti_s: float
     elements_per_rb: float
     scheduler: int
+    urgency: float  # The weight of a second's delay in M-LWDF and EXP/PF.
+    receivers: int  # The UEs after these have full buffers.
     cqi_delay: int
+    cqi_period: int
+    cqi_weight: float  # That of a new report in the average.
+    is_wideband: bool
+    is_acknowledged: bool
+    retry_ttis: int
     max_attempts: int
     step_down_db: float
     step_up_db: float
@@ -97,7 +122,10 @@ class Cell(NamedTuple):
     processes: NDArray[Any]  # [UE, process]
     combined: NDArray[np.float64]  # [UE, process, RB of the block]: SINR summed over attempts
     block_rbs: NDArray[np.uint8]  # The same shape: which RB that is
+    failed: NDArray[Any]  # [UE, count modulo the length]
     groups: NDArray[Any]
+    efficiency: NDArray[np.float64]  # [UE, group]: what the CQI reports say
+    measured: NDArray[np.float64]  # [RB]: scratch
     scratch: NDArray[np.float32]
     rate_bits: NDArray[np.float64]  # [UE, group]
     priority: NDArray[np.float64]  # [UE, group]
@@ -107,11 +135,13 @@ class Cell(NamedTuple):
     best_bids: NDArray[np.int64]  # [group]
 
 
-def resource_block_groups(rbs: int) -> NDArray[Any]:
+def resource_block_groups(rbs: int, *, is_wideband: bool = False) -> NDArray[Any]:
     """Return the groups of TS 36.213 Table 7.1.6.1-1. The last may be short."""
     size = 1 + (rbs > 10) + (rbs > 26) + (rbs > 63)
     first = np.arange(0, rbs, size)
     groups = np.zeros(len(first), GROUP)
     groups["first"], groups["rbs"] = first, np.minimum(size, rbs - first)
     groups["weights"] = (np.arange(4) < groups["rbs"][:, None]) / groups["rbs"][:, None]
+    # With nothing to choose by, a block is spread over the band: the golden ratio sets the order.
+    groups["preference"] = 1 - is_wideband * 1e-6 * (np.arange(len(first)) * 0.618034 % 1)
     return groups

@@ -14,12 +14,10 @@ import pandas as pd
 from netsim.ledger import vanished
 from netsim.transport import messages
 from netsim.transport.messages import Message, Record
-from netsim.transport.settings import Rates
 
 _REPAIRS = {messages.MEDIA: "", messages.RETRANSMISSION: "nack", messages.PARITY: "fec"}
 #: As in play-out, a packet that comes at its deadline is in time.
 _ON_TIME_S = 2e-9
-_LEAST_SETTLING_S = 3.0
 
 
 @dataclass
@@ -110,37 +108,17 @@ def feedback_log(told: Sequence[Sequence[Message]], fates: Sequence[Fates]) -> p
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
-def has_settled(record: Record, rates: Rates) -> bool:
-    """Return whether the target's first climb was over by half time."""
-    start_s = record.frames[0].time_s
-    half_s = (record.frames[-1].time_s - start_s) / 2
-    times_s, targets_bps = np.array([(each.time_s, each.target_bps) for each in record.wire]).T
-    early_bps = targets_bps[times_s <= start_s + half_s + _ON_TIME_S]
-    # NADA's target dips by 5 % whenever its pacer holds a frame.
-    has_turned = (early_bps < 0.93 * np.maximum.accumulate(early_bps)).any()
-    is_at_the_top = early_bps.max() >= 0.93 * 1e3 * rates.max_kbps
-    has_levelled = half_s >= _LEAST_SETTLING_S and targets_bps.max() <= 1.2 * early_bps.max()
-    return bool(has_turned or is_at_the_top or has_levelled)
-
-
 def repair_figures(
     log: pd.DataFrame, wire: pd.DataFrame, feedback: pd.DataFrame
 ) -> dict[str, float]:
     """Return what repair did for one flow, and what it cost. ``feedback`` is that flow's."""
     is_original = wire["kind"].to_numpy() == messages.MEDIA
     sizes = wire["size_bytes"].to_numpy()
-    frames = log["frame"].to_numpy() if "frame" in log else np.arange(len(log))
-    starts = np.flatnonzero(np.diff(frames, prepend=-1))
-    whole_s = np.maximum.reduceat(log["arrived_s"].to_numpy(float), starts)
-    delays_ms = 1e3 * (whole_s - log["sent_s"].to_numpy()[starts])[np.isfinite(whole_s)]
-    median_ms, high_ms = np.percentile(delays_ms, [50, 95]) if len(delays_ms) else (math.nan,) * 2
     return {
         "plr_wire_pct": 100 * float((wire["copies"].to_numpy()[is_original] == 0).mean()),
         "packets_repaired": int((log["repaired_by"].to_numpy() != "").sum()),
         "overhead_pct": 100 * float(sizes[~is_original].sum() / sizes[is_original].sum()),
         "key_frames_requested": int((feedback["kind"].to_numpy() == messages.PLI).sum()),
-        "frame_delay_p50_ms": float(median_ms),
-        "frame_delay_p95_ms": float(high_ms),
     }
 
 

@@ -50,6 +50,8 @@ class Record:
     media: list[Outgoing] = field(default_factory=list)
     place_of: list[int] = field(default_factory=list)
     wire: list[Sent] = field(default_factory=list)
+    #: What the controller returned for each report.
+    asked_bps: list[float] = field(default_factory=list)
 
 
 class Message(NamedTuple):

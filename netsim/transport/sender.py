@@ -68,7 +68,11 @@ class Sender:
 
     def _capture(self, place: int) -> None:
         record, times_s = self.record, self._source.times_s
-        rate_bps = self._target_bps * self._share_for_media() if self._controller else None
+        share, rate_bps = self._share_for_media(), None
+        if self._controller:
+            rate_bps = self._target_bps * max(share, 1 - _MOST_FOR_REPAIR)
+        elif self._pacer:
+            self._pacer.target_bps = self._source.mean_bps / share
         frame = self._source.frame(place, rate_bps, self._wants_key)
         self._wants_key, is_last = False, place + 1 == len(times_s)
         packets = range(len(record.media), len(record.media) + len(frame.sizes))
@@ -88,13 +92,13 @@ class Sender:
             self._env.call_at(times_s[place + 1], self._rank, self._capture, place + 1)
 
     def _share_for_media(self) -> float:
-        """The target covers repair too, so the encoder gets what the last second's left over."""
+        """Return media's share of the last second's bytes. Targets and pacers cover repair too."""
         totals, now_s = self._totals, self._env.now
         totals.append((now_s, self._media_bytes, self._repair_bytes))
         while len(totals) > 2 and now_s - totals[0][0] > _REPAIR_WINDOW_S + _EARLY_S:
             totals.popleft()
         media, repair = self._media_bytes - totals[0][1], self._repair_bytes - totals[0][2]
-        return max(media / (media + repair), 1 - _MOST_FOR_REPAIR) if media else 1.0
+        return media / (media + repair) if media else 1.0
 
     def _protect(self, group: fec.Group, frame: int) -> None:
         members = [self.record.media[number] for number in group.members]
@@ -147,3 +151,4 @@ class Sender:
                 "rate in bits a second."
             )
         self._target_bps = self._pacer.target_bps = self._parts.rates.clamped_bps(float(rate_bps))
+        self.record.asked_bps.append(float(rate_bps))

@@ -20,6 +20,7 @@ from netsim.ledger import Tables
 from netsim.link import Extent, Link, Packet
 from netsim.own_code import own_copy
 from netsim.transport import logs
+from netsim.transport.cautions import cautions
 from netsim.transport.feedback import Controller
 from netsim.transport.gcc import Gcc
 from netsim.transport.loop import Loop, check_back_path
@@ -121,13 +122,13 @@ class Session:
             has_layers=self._forth.has_layers,
         )
         remarks = self._links.idle_settings(extent)
-        if (rates := self._parts.rates) and not all(logs.has_settled(r, rates) for r in records):
-            remarks.append(
-                f"The clip is too short for {self._loop.transport.spec} to settle: its target was "
-                "still on its first climb at half time, so start_kbps decides much of the result. "
-                "Give more seconds, or a start_kbps that is nearer to what the link carries."
-            )
-        return remarks
+        if self._loop.back:
+            told = max(map(len, self._told)) - 1
+            idle = self._back_links.idle_settings(Extent(told, told, self._back.now))
+            remarks += [f"On the back path, {text}" for text in idle]
+        for record, fates in zip(records, self._packets.fates, strict=True):
+            remarks += cautions(record, fates, self._loop)
+        return list(dict.fromkeys(remarks))
 
     def _controller(self) -> Controller | None:
         rates, own = self._parts.rates, self._loop.transport.controller

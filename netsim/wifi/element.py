@@ -73,19 +73,17 @@ def _make_network(link: WifiSettings, rng: np.random.Generator) -> state.Network
     rates, counts = phy.rate_table(link.standard), np.zeros(1, state.COUNTS)
     for rate in rates:  # Adaptation starts from what association would have measured.
         rate["success"] = radio.frame_success(rate, mean_snr_db(link), 1536)
-    counts["oldest"] = state.NONE
+    counts["oldest"], detection_dbm = state.NONE, link.preamble_detection_dbm
     return state.Network(
         slot_us=slot_us,
         preamble_us=36.0 if link.standard == "n" else radio.LEGACY_PREAMBLE_US,
         max_attempts=int(link.attempts),
         queue_limit=int(link.queue_packets),
         lifetime_us=1e3 * link.lifetime_ms,
-        ampdu_bytes=int(
-            65_535 * (link.standard == "n") if link.ampdu_bytes is None else link.ampdu_bytes
-        ),
         rival_bytes=int(link.rival_bytes),
         rival_gap_us=rival_gap_us,
         snr_db=mean_snr_db(link),
+        detection_db=-math.inf if detection_dbm is None else detection_dbm - _NOISE_DBM,
         steady_gain=math.sqrt(k / (k + 1)),
         rays=rays[: 0 if link.fading == "none" else _RAYS],
         rates=rates,
@@ -106,6 +104,7 @@ def _make_stations(
         group["cw_min"], group["cw_max"], aifsn, group["txop_us"] = phy.ACCESS[access]
         group["aifs_us"], group["is_edca"] = radio.SIFS_US + aifsn * slot_us, access != "dcf"
         group["overhead_bytes"] = _LLC_MAC_FCS_BYTES + _QOS_BYTES * (access != "dcf")
+        group["ampdu_bytes"] = link._ampdu_bytes(access)
     fixed = rates.index(link.rate_mbps) if link.rate_mbps else link.mcs
     ours["fixed_rate"] = state.NONE if fixed is None else fixed
     rivals["fixed_rate"] = len(rates) - 1 if fixed is None else fixed

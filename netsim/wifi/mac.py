@@ -3,6 +3,7 @@
 Stations that start within half a slot of each other collide, and all their frames are lost.
 There is no capture, RTS or hidden station, and ACKs always arrive. With aggregation there is a
 block ACK agreement, under which a frame is given up only at the end of its lifetime, as in ns-3.
+A station whose aggregate gets no block ACK must ask for one before it sends data again.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ from netsim.wifi.radio import LEGACY_PREAMBLE_US, SIFS_US
 from netsim.wifi.state import NONE, RETRY_LIMIT, Network
 
 BLOCK_ACK_WINDOW = 64
-_MAX_PPDU_US, _DELIMITER_BYTES = 5484.0, 4
+_MAX_PPDU_US, _DELIMITER_BYTES, _REQUEST_BYTES = 5484.0, 4, 24
 
 
 @kernel
@@ -80,10 +81,21 @@ def _transmit(network: Network, packets: Any, log: Any, start_us: float) -> None
     senders, end_us, reply_us = 0, start_us, 0.0
     for i in range(len(stations)):
         station = stations[i]
-        station["frames"] = 0
-        if station["start_us"] < start_us + network.slot_us / 2:
+        station["frames"], station["sends"] = (
+            0,
+            station["start_us"] < start_us + network.slot_us / 2,
+        )
+        if station["sends"]:
             _rival_arrivals(network, station, station["start_us"])
-            _aggregate(network, packets, i, start_us)
+            if station["txop_us"] and station["txop_end_us"] < start_us:
+                station["txop_end_us"] = start_us + station["txop_us"]
+            if station["must_request"]:
+                mbps = network.rates[station["rate"]]["ack_mbps"]
+                station["end_us"] = start_us + radio.airtime_us(
+                    LEGACY_PREAMBLE_US, mbps, _REQUEST_BYTES
+                )
+            else:
+                _aggregate(network, packets, i, start_us)
             senders, end_us = senders + 1, max(end_us, station["end_us"])
             reply_us = radio.reply_us(network.rates[station["rate"]], station["frames"])
         elif start_us >= station["resume_us"]:
@@ -97,17 +109,22 @@ def _transmit(network: Network, packets: Any, log: Any, start_us: float) -> None
     for i in range(len(stations)):
         station = stations[i]
         station["resume_us"] = counts["busy_until_us"] + station["aifs_us"]
-        if station["frames"]:
-            entry = log[counts["logged"]]
+        if station["sends"]:
+            entry, rate = log[counts["logged"]], network.rates[station["rate"]]
             counts["logged"] += 1
             entry["time_s"], entry["airtime_us"] = start_us / 1e6, station["end_us"] - start_us
             entry["station"], entry["frames"], entry["collided"] = i, station["frames"], senders > 1
-            entry["rate_mbps"] = network.rates[station["rate"]]["mbps"]
+            entry["rate_mbps"] = rate["mbps"] if station["frames"] else rate["ack_mbps"]
+            is_heard = senders == 1 and (i != 0 or radio.is_detected(network, start_us))
             if i == 0:
-                entry["delivered_bytes"] = _receive_ours(network, packets, start_us, senders > 1)
+                entry["delivered_bytes"] = _receive_ours(network, packets, start_us, is_heard)
             else:
-                entry["delivered_bytes"] = (senders == 1) * station["frames"] * network.rival_bytes
-            _conclude(network, packets, i, entry["delivered_bytes"] > 0, end_us)
+                entry["delivered_bytes"] = is_heard * station["frames"] * network.rival_bytes
+            if station["frames"]:
+                acknowledged = entry["delivered_bytes"] > 0
+            else:
+                acknowledged = is_heard and (i != 0 or _our_request_arrives(network, start_us))
+            _conclude(network, packets, i, acknowledged, end_us)
         _rival_arrivals(network, station, counts["busy_until_us"])
 
 
@@ -127,13 +144,11 @@ def _aggregate(network: Network, packets: Any, i: int, start_us: float) -> None:
     if i == 0:
         # An aggregate that partly arrives is a success for the window, but not for its oldest frame.
         oldest = packets[network.counts[0]["oldest"]]
-        failures = oldest["attempts"] if network.ampdu_bytes else station["failures"]
+        failures = oldest["attempts"] if station["ampdu_bytes"] else station["failures"]
         station["rate"] = radio.choose_rate(network, start_us, failures)
     rate = network.rates[station["rate"]]
     most_us = _MAX_PPDU_US
     if station["txop_us"]:
-        if station["txop_end_us"] < start_us:
-            station["txop_end_us"] = start_us + station["txop_us"]
         most_us = station["txop_end_us"] - start_us - radio.reply_us(rate, 2)
     index, total_bytes = network.counts[0]["oldest"], 0
     for _ in range(BLOCK_ACK_WINDOW):
@@ -144,7 +159,7 @@ def _aggregate(network: Network, packets: Any, i: int, start_us: float) -> None:
             padded = (total_bytes + _DELIMITER_BYTES * (station["frames"] == 1) + 3) // 4 * 4
             more_bytes = padded + _DELIMITER_BYTES + size if station["frames"] else size
             more_us = radio.airtime_us(network.preamble_us, rate["mbps"], more_bytes)
-            if station["frames"] and (more_bytes > network.ampdu_bytes or more_us > most_us):
+            if station["frames"] and (more_bytes > station["ampdu_bytes"] or more_us > most_us):
                 return
             if i == 0:
                 network.sending[station["frames"]] = index
@@ -157,7 +172,7 @@ def _aggregate(network: Network, packets: Any, i: int, start_us: float) -> None:
 
 
 @kernel
-def _receive_ours(network: Network, packets: Any, start_us: float, collided: bool) -> int:
+def _receive_ours(network: Network, packets: Any, start_us: float, is_heard: bool) -> int:
     """Decide the fate of each of our frames, and return the bytes that arrived."""
     ours = network.stations[0]
     rate, delivered_bytes = network.rates[ours["rate"]], 0
@@ -166,9 +181,9 @@ def _receive_ours(network: Network, packets: Any, start_us: float, collided: boo
         middle_us = start_us + (ours["end_us"] - start_us) * (n + 0.5) / ours["frames"]
         size = packet["size"] + ours["overhead_bytes"]
         chance = (
-            0.0
-            if collided
-            else radio.frame_success(rate, radio.snr_at_db(network, middle_us), size)
+            radio.frame_success(rate, radio.snr_at_db(network, middle_us), size)
+            if is_heard
+            else 0.0
         )
         packet["attempts"] += 1
         rate["tried"] += 1
@@ -176,9 +191,17 @@ def _receive_ours(network: Network, packets: Any, start_us: float, collided: boo
             rate["passed"] += 1
             delivered_bytes += packet["size"]
             queue.settle(network, packet, 0, ours["end_us"])
-        elif packet["attempts"] >= network.max_attempts and not network.ampdu_bytes:
+        elif packet["attempts"] >= network.max_attempts and not ours["ampdu_bytes"]:
             queue.settle(network, packet, RETRY_LIMIT, ours["end_us"])
     return delivered_bytes
+
+
+@kernel
+def _our_request_arrives(network: Network, start_us: float) -> bool:
+    ours = network.stations[0]
+    rate = network.rates[network.rates[ours["rate"]]["ack_rate"]]
+    chance = radio.frame_success(rate, radio.snr_at_db(network, start_us), _REQUEST_BYTES)
+    return radio.draw(ours) < chance
 
 
 @kernel
@@ -188,9 +211,10 @@ def _conclude(
     """Reset or double the window, then back off, or go on within the TXOP."""
     station = network.stations[i]
     station["failures"] += 1
+    station["must_request"] = not acknowledged and station["frames"] != 1
     if acknowledged or station["failures"] >= network.max_attempts:
-        station["failures"], station["cw"] = 0, station["cw_min"]
-        if i != 0 and network.rival_gap_us and (acknowledged or not network.ampdu_bytes):
+        station["failures"], station["must_request"], station["cw"] = 0, 0, station["cw_min"]
+        if i != 0 and network.rival_gap_us and (acknowledged or not station["ampdu_bytes"]):
             station["queued"] -= station["frames"]
     else:
         station["cw"] = min(2 * station["cw"] + 1, station["cw_max"])

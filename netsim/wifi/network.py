@@ -41,21 +41,24 @@ class Wifi(WifiSettings, Link):
         voice        3      7      2      2080 us
 
     Where an access is `None`, it is `dcf` for 802.11a and g, and `best_effort` for 802.11n or if
-    the other side has an EDCA category. Packets are handed on in order, or lost with the cause
-    `wifi_queue_full`, `wifi_expired` or `wifi_retry_limit`.
+    the other side has an EDCA category. A station whose aggregate gets no block ACK contends again
+    to send a block ACK request, and only then repeats its frames. Packets are handed on in order,
+    or lost with the cause `wifi_queue_full`, `wifi_expired` or `wifi_retry_limit`.
 
-    The model leaves out hidden stations, capture, RTS/CTS, beacons, lost ACKs, block ACK
-    requests, MIMO, and channel errors in the rivals' frames.
+    The model leaves out hidden stations, capture, RTS/CTS, beacons, lost ACKs,
+    MIMO, and channel errors in the rivals' frames.
 
     `Simulation.table` gives `wifi_attempts`, with a row for each transmission: `time_s`,
     `airtime_us`, `rate_mbps`, `delivered_bytes`, `station` (0 is ours), `frames` and `collided`.
+    A block ACK request has 0 `frames`.
 
     Args:
         standard: `"a"`, `"g"` or `"n"`.
         rate_mbps: A fixed rate of that standard in Mb/s: 6 to 54, or 6.5 to 65 for 802.11n.
         mcs: A fixed 802.11n rate by its index from 0 to 7, in place of `rate_mbps`.
         access: Our sender's access, named as in the table above.
-        ampdu_bytes: The largest 802.11n aggregate, in bytes. `None` is 65535, and 0 turns it off.
+        ampdu_bytes: The largest 802.11n aggregate, in bytes. 0 turns it off. `None` is
+            65535, but 0 for `voice` and `background`, as in ns-3.
         long_slot: Whether 802.11g uses its slot of 20 µs in place of 9 µs.
         attempts: How many transmissions a frame gets in all. With aggregation, a frame is given
             up only after `lifetime_ms`, and this many failures in a row only reset the window.
@@ -73,6 +76,8 @@ class Wifi(WifiSettings, Link):
         fading: `"none"`, or flat `"rayleigh"` or `"rician"` fading with Clarke's spectrum.
         rician_k_db: The power of Rician fading's steady part over that of the rest, in dB.
         speed_kmh: The speed that sets the fading's Doppler spread, in km/h.
+        preamble_detection_dbm: If given, the receiver misses a transmission of ours whose start is
+            weaker than this, in dBm. ns-3 has -82, which is an SNR of 12 dB.
 
     Examples:
         At 54 Mb/s, a packet of 1500 bytes takes 20 µs of preamble and 57 symbols of 4 µs.

@@ -41,10 +41,14 @@ ACCESS = {
     "voice": (3, 7, 2, 2080),
 }
 
+#: By default, only these categories are aggregated.
+AGGREGATED = ("dcf", "best_effort", "video")
+
 _RATE = np.dtype(
     [
         ("mbps", "f8"),
         ("ack_mbps", "f8"),
+        ("ack_rate", "i8"),  # The rate that has the ACK's modulation and code.
         ("snr_db", "f8", 4),
         ("success", "f8"),  # From here on: what rate adaptation has learnt.
         ("tried", "i8"),
@@ -57,4 +61,5 @@ def rate_table(standard: str) -> NDArray[Any]:
     rates = np.zeros(len(_CURVES[standard]), _RATE)
     rates["mbps"], rates["snr_db"] = list(_CURVES[standard]), list(_CURVES[standard].values())
     rates["ack_mbps"] = [max(r for r in (6, 12, 24) if r <= mbps) for mbps in rates["mbps"]]
+    rates["ack_rate"] = np.searchsorted(rates["mbps"], rates["ack_mbps"])
     return rates

@@ -28,8 +28,8 @@ def airtime_us(preamble_us: float, mbps: float, size_bytes: int) -> float:
 
 @kernel
 def reply_us(rate: Any, frames: int) -> float:
-    """Return SIFS and the ACK, or the compressed block ACK of several frames."""
-    return SIFS_US + airtime_us(LEGACY_PREAMBLE_US, rate["ack_mbps"], 32 if frames > 1 else 14)
+    """Return SIFS and a lone frame's ACK, or else the compressed block ACK."""
+    return SIFS_US + airtime_us(LEGACY_PREAMBLE_US, rate["ack_mbps"], 14 if frames == 1 else 32)
 
 
 @kernel
@@ -43,6 +43,11 @@ def snr_at_db(network: Network, time_us: float) -> float:
         re += network.rays[ray, 0] * math.cos(angle)
         im += network.rays[ray, 0] * math.sin(angle)
     return network.snr_db + 10 * math.log10(re * re + im * im + 1e-12)
+
+
+@kernel
+def is_detected(network: Network, start_us: float) -> bool:
+    return network.detection_db == -math.inf or snr_at_db(network, start_us) >= network.detection_db
 
 
 @kernel
@@ -74,7 +79,7 @@ def choose_rate(network: Network, now_us: float, failures: int) -> int:
                 rate["success"] = _MEMORY * rate["success"] + (1 - _MEMORY) * share
                 rate["tried"] = rate["passed"] = 0
             # A lone frame also pays for its preamble, ACK and backoff; an aggregate hardly does.
-            cost_us = 8 * 1536 / rate["mbps"] + (0.0 if network.ampdu_bytes else 170.0)
+            cost_us = 8 * 1536 / rate["mbps"] + (0.0 if ours["ampdu_bytes"] else 170.0)
             if rate["success"] > 0.1 and rate["success"] / cost_us > highest:
                 counts["best_rate"], highest = i, rate["success"] / cost_us
     best = counts["best_rate"]

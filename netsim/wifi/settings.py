@@ -6,7 +6,7 @@ import warnings
 from dataclasses import dataclass
 
 from netsim.link import check_choice, check_range, check_switch, warn_if_set
-from netsim.wifi.phy import ACCESS, RATES_MBPS
+from netsim.wifi.phy import ACCESS, AGGREGATED, RATES_MBPS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +36,7 @@ class WifiSettings:
     fading: str = "none"
     rician_k_db: float = 6.0
     speed_kmh: float = 3.0
+    preamble_detection_dbm: float | None = None
 
     def __post_init__(self) -> None:
         check_choice(self, standard=RATES_MBPS, fading=("none", "rayleigh", "rician"))
@@ -63,6 +64,7 @@ class WifiSettings:
             snr_db=(-50.0, 100.0),
             rician_k_db=(-20.0, 40.0),
             speed_kmh=(0.0, 300.0),
+            preamble_detection_dbm=(-110.0, -30.0),
         )
         if self.standard != "n" and (self.mcs is not None or self.ampdu_bytes):
             raise ValueError(f"mcs and ampdu_bytes need standard=n, not {self.standard}.")
@@ -72,6 +74,11 @@ class WifiSettings:
         if self.long_slot and self.standard != "g":
             raise ValueError("long_slot needs standard=g.")
         self._warn_of_idle_settings()
+
+    def _ampdu_bytes(self, access: str | None) -> int:
+        if self.ampdu_bytes is not None:
+            return self.ampdu_bytes
+        return 65_535 if self.standard == "n" and access in (None, *AGGREGATED) else 0
 
     def _warn_of_idle_settings(self) -> None:
         if self.fading == "none":
@@ -83,11 +90,7 @@ class WifiSettings:
         if self.stations == 1:
             rivals = ["rival_access", "rival_kbps", "rival_rate_mbps", "rival_bytes"]
             warn_if_set(self, rivals, "on rivals, since stations=1 leaves none")
-        if (
-            self.attempts != WifiSettings.attempts
-            and self.standard == "n"
-            and self.ampdu_bytes != 0
-        ):
+        if self.attempts != WifiSettings.attempts and self._ampdu_bytes(self.access):
             warnings.warn(
                 "wifi: with aggregation, a frame is given up only after lifetime_ms, whatever its "
                 "attempts. Add ampdu_bytes=0 to limit them.",

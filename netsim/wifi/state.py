@@ -36,6 +36,7 @@ STATION = np.dtype(
         ("aifs_us", "f8"),
         ("txop_us", "f8"),
         ("overhead_bytes", "i8"),
+        ("ampdu_bytes", "i8"),
         ("is_edca", "i8"),
         ("fixed_rate", "i8"),
         ("key", "i8"),
@@ -46,12 +47,14 @@ STATION = np.dtype(
         ("cw", "i8"),
         ("backoff", "i8"),
         ("failures", "i8"),
+        ("must_request", "i8"),  # Whether it must ask for a block ACK that did not come.
         ("resume_us", "f8"),  # When it may next count down.
         ("txop_end_us", "f8"),
         ("start_us", "f8"),  # From here on: its next transmission.
         ("end_us", "f8"),
         ("rate", "i8"),
-        ("frames", "i8"),
+        ("sends", "i8"),
+        ("frames", "i8"),  # A block ACK request has none.
     ]
 )
 
@@ -76,10 +79,10 @@ class Network(NamedTuple):
     max_attempts: int
     queue_limit: int
     lifetime_us: float
-    ampdu_bytes: int
     rival_bytes: int
     rival_gap_us: float  # The mean time between a rival's packets; 0 if it is saturated.
     snr_db: float
+    detection_db: float  # The least SNR at which a preamble is noticed.
     steady_gain: float
     rays: NDArray[np.float64]  # [ray, (amplitude, radians a microsecond, phase)]
     rates: NDArray[Any]

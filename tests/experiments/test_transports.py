@@ -281,3 +281,42 @@ def test_probe_drives_controllers_that_share_a_bottleneck(tmp_path):
     assert rates.sum() == pytest.approx(2000, rel=0.05)
     assert figures["jain_index"] == pytest.approx(loops.jain_index(rates.tolist()), abs=0.005)
     assert command("probe", *flags, "--rate", "1mbit").refused("controller sets the rate")
+
+
+@pytest.mark.parametrize("transport", ["nada max_kbps=3000", "gcc min_kbps=100 max_kbps=20000"])
+def test_a_high_ceiling_does_not_swell_the_key_frames(tmp_path, transport):
+    encoder = codec.Encoder(seconds=3)
+    sequence = send("carphone_pristine", "netem delay 30ms", tmp_path, transport, encoder)
+    assert sequence.row["frames_lost"] == 0
+
+
+def test_the_pacer_makes_room_for_parities():
+    frames = netsim.ExactFrames(seconds=10, rate_bps=2e5)
+    log = netsim.simulate("ideal", frames, transport="pace factor=1.5+fec percent=20").logs[0]
+    assert (log["arrived_s"] - log["sent_s"]).max() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("transport", "back", "said"),
+    [
+        (netsim.Transport(controller=lambda _: 5e6), BACK, "more than max_kbps=1500"),
+        (netsim.Transport(controller=lambda _: 800), BACK, "returns bits a second"),
+        ("gcc", "netem loss 100%", "No report reached"),
+        ("gcc+fec percent=10", BACK, "over twice"),
+        ("gcc", f"{BACK} at 100s delay 1ms", "On the back path"),
+    ],
+)
+def test_a_loop_that_does_not_do_what_was_meant_says_so(transport, back, said):
+    with pytest.warns(UserWarning, match=said):
+        netsim.simulate(BACK, netsim.ExactFrames(seconds=3), transport=transport, back=back)
+
+
+def test_frames_that_are_late_in_the_pacer_are_warned_of(clip, tmp_path):
+    with pytest.warns(UserWarning, match="own pacer"):
+        send(clip, "netem delay 10ms", tmp_path, "pace factor=1", playout_ms=60)
+
+
+def test_the_baseline_of_a_study_has_a_frame_delay_too(clip, tmp_path):
+    study = experiments.Study(clips=[clip], conditions=[BACK], transports=[None, "nack"])
+    results = experiments.run_study(study, tmp_path, report=False).results
+    assert results["frame_delay_p95_ms"].tolist() == [20, 20]

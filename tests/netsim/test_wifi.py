@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from experiments import probe_link
-from experiments.evidence import networks
+from experiments.evidence import networks, wifi
 from netsim import Wifi, constant_rate, measure_qos, simulate
 from netsim.wifi.element import mean_snr_db
 
@@ -48,9 +48,52 @@ def test_under_a_block_ack_agreement_only_its_lifetime_ends_a_frame():
 
 @pytest.mark.parametrize("seed", [11, 12, 13])
 def test_fading_loses_nothing_where_ns3_loses_nothing(seed):
-    qos = networks.wifi_under_fading(2e6, burst=7, seed=seed)
+    ours = wifi.measured("wifi snr_db=20 fading=rayleigh", 2, burst=7, seeds=[seed])
     # ns-3's two runs have mean delays of 3.3 and 3.9 ms, and its rate control is not ours.
-    assert qos["plr_pct"] == 0 and 2 < qos["delay_ms"] < 6
+    assert ours["loss_pct"] == 0 and 2 < ours["delay_mean_ms"] < 6
+
+
+@pytest.mark.parametrize("row", wifi.ns3_rows(), ids=lambda row: str(row.Index))
+def test_throughput_and_loss_follow_ns3_on_every_channel(row):
+    spec = wifi.spec_of(row)
+    if (row.std, row.fading, row.preamble_detection) == ("a", "jakes", 1):
+        spec += " attempts=13"  # As ns-3's Minstrel gives. With 7 we lose more: see validation.md.
+    ours = wifi.measured(spec, row.offered_mbps, row.burst, seeds=[21, 22, 23], seconds=5)
+    assert ours["our_mbps"] == pytest.approx(row.our_mbps, rel=0.2 if row.snr_db == 17.5 else 0.1)
+    assert ours["rivals_mbps"] == pytest.approx(row.rivals_mbps, rel=0.1)
+    if not wifi.is_saturated(row) and "attempts" not in spec:
+        assert ours["loss_pct"] == pytest.approx(row.loss_pct, abs=0.2)
+
+
+@pytest.mark.parametrize("rival_mbps", [9, 11])
+def test_the_delay_near_saturation_is_within_the_range_of_ns3s_runs(rival_mbps):
+    delays_ms = wifi.NS3_NEAR_SATURATION_MS[rival_mbps]
+    assert (
+        min(delays_ms) < wifi.near_saturation_delay_ms(rival_mbps, range(21, 27)) < max(delays_ms)
+    )
+
+
+def test_an_aggregate_that_collides_is_followed_by_a_request_of_32_us():
+    attempts = simulate("wifi mcs=7 stations=4", constant_rate(2e7, 1)).table("wifi_attempts")
+    after = attempts.groupby("station").shift(-1)[attempts["collided"] & (attempts["frames"] > 1)]
+    after = after.dropna()
+    assert len(after) > 20 and set(after["frames"]) == {0} and set(after["airtime_us"]) == {32}
+
+
+@pytest.mark.parametrize(
+    ("words", "is_aggregated"),
+    [("voice", False), ("background", False), ("video", True), ("voice ampdu_bytes=8000", True)],
+)
+def test_voice_and_background_are_aggregated_only_if_asked(words, is_aggregated):
+    run = simulate(f"wifi mcs=7 access={words}", constant_rate(7e7, 0.1))
+    assert (run.table("wifi_attempts")["frames"].max() > 1) == is_aggregated
+
+
+def test_preamble_detection_loses_the_share_of_time_below_its_threshold():
+    link = "wifi standard=a rate_mbps=6 attempts=1 snr_db=22 fading=rayleigh speed_kmh=30"
+    log = simulate(f"{link} preamble_detection_dbm=-82", constant_rate(1e6, 100)).logs[0]
+    # The threshold is 10 dB under the mean of an exponential power. Frame errors add under a point.
+    assert measure_qos(log)["plr_pct"] == pytest.approx(100 * (1 - np.exp(-0.1)), abs=1.2)
 
 
 def test_the_rate_steps_down_for_a_frame_that_fails_while_others_pass():

@@ -100,6 +100,7 @@ def flags(name):
     try:
         with (
             mock.patch.object(argparse.ArgumentParser, "parse_args", stop),
+            mock.patch.object(argparse.ArgumentParser, "parse_intermixed_args", stop),
             mock.patch.dict("os.environ", VIDQOE_DATA=""),
         ):
             importlib.import_module(f"experiments.{name}").main()

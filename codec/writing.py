@@ -123,9 +123,23 @@ def write_pictures(pictures: Iterable[Picture], format: VideoFormat, path: Path)
             out.write(b"FRAME\n" * (path.suffix == ".y4m") + picture.to_bytes())
 
 
-def _write_mp4(pictures: Iterable[Picture], format: VideoFormat, path: Path) -> None:
+def write_preview(
+    pictures: Iterable[Picture], format: VideoFormat, path: Path, *, most_width: int, crf: int
+) -> None:
+    """Write an MP4 for a page, quickly, and no wider than is given."""
+    scaling = [f"scale={most_width}:-2"] if format.width > most_width else []
+    _write_mp4(pictures, format, path, scaling, crf=crf, preset="superfast", g=30, bf=0, threads=1)
+
+
+def _write_mp4(
+    pictures: Iterable[Picture],
+    format: VideoFormat,
+    path: Path,
+    scaling: Iterable[str] = (),
+    **coding: object,
+) -> None:
     """All three tags are always stated. Chromium ignores a matrix that comes without the others."""
-    matrix, filters = matrix_of(format), []
+    matrix, filters = matrix_of(format), list(scaling)
     if matrix == colour.RGB:  # Browsers play only YUV.
         matrix = colour.BT709
         filters.append(f"scale=out_color_matrix={matrix}:out_range=tv")
@@ -139,8 +153,7 @@ def _write_mp4(pictures: Iterable[Picture], format: VideoFormat, path: Path) -> 
         f="mp4",
         vcodec="libx264",
         pix_fmt="yuv420p",
-        crf=_NEAR_LOSSLESS_CRF,
-        preset="veryfast",
         movflags="+faststart",
+        **(coding or {"crf": _NEAR_LOSSLESS_CRF, "preset": "veryfast"}),
         **{"bsf:v": f"h264_metadata={tagging.format(*codes)}"},
     )

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from experiments.live.watching import watch_channels
     from experiments.rating.opinions import Opinions, analyse_ratings, read_votes
     from experiments.rating.serving import serve_rating_test
+    from experiments.recipes.comparing import Comparison, compare_settings
     from experiments.recipes.predicting import predict_table
     from experiments.recipes.presets import lte_study, send_video
     from experiments.recipes.probing import probe_link
@@ -38,9 +39,11 @@ if TYPE_CHECKING:
     from experiments.store.sequence import Sequence
     from experiments.studies.study import Condition, Study
     from experiments.studies.toml_file import load_study
+    from experiments.viewing.serving import view_database
 
 __all__ = [
     "Analysis",
+    "Comparison",
     "Condition",
     "Database",
     "FailedSequences",
@@ -55,6 +58,7 @@ __all__ = [
     "analyse_capture",
     "analyse_ratings",
     "calibrate_models",
+    "compare_settings",
     "export_watched",
     "fit_thresholds",
     "list_columns",
@@ -73,6 +77,7 @@ __all__ = [
     "serve_rating_test",
     "stamp_video",
     "train_model",
+    "view_database",
     "watch_channels",
     "write_monitor_report",
     "write_speed_page",
@@ -100,6 +105,7 @@ _HOMES = {
     "live.watching": ("watch_channels",),
     "rating.opinions": ("Opinions", "analyse_ratings", "read_votes"),
     "rating.serving": ("serve_rating_test",),
+    "recipes.comparing": ("Comparison", "compare_settings"),
     "recipes.predicting": ("predict_table",),
     "recipes.presets": ("lte_study", "send_video"),
     "recipes.probing": ("probe_link",),
@@ -111,6 +117,7 @@ _HOMES = {
     "store.sequence": ("Sequence",),
     "studies.study": ("Condition", "Study"),
     "studies.toml_file": ("load_study",),
+    "viewing.serving": ("view_database",),
 }
 
 

@@ -11,6 +11,8 @@ COMMANDS = (
     "lte_sweep",
     "sweep",
     "transmit",
+    "compare",
+    "view",
     "export",
     "probe",
     "netem_study",

@@ -19,6 +19,9 @@ def main() -> None:
     parser.add_argument(
         "--evalvid", action="store_true", help="st, sd, rd, sent.h264 and etmp4's files"
     )
+    parser.add_argument(
+        "--only", nargs="+", default=[], metavar="ID", help="write just these sequences"
+    )
     options.add_json(parser)
     args = parser.parse_args()
     if not (args.videos or args.pcap or args.evalvid):
@@ -28,8 +31,9 @@ def main() -> None:
 
     database = load_database(args.folder)
     kinds = filter(None, [args.videos, args.pcap and "pcap", args.evalvid and "evalvid"])
-    written = {kind: str(database.export(kind, progress=True)[0].parent) for kind in kinds}
-    shell.print_figures({"sequences": len(database), **written}, args.json)
+    written = {kind: database.export(kind, only=args.only, progress=True) for kind in kinds}
+    folders = {kind: str(paths[0].parent) for kind, paths in written.items()}
+    shell.print_figures({"sequences": len(set(args.only) or database), **folders}, args.json)
 
 
 if __name__ == "__main__":

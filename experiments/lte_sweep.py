@@ -1,9 +1,11 @@
-"""Make a scored database of 70 sequences over LTE: 7 cell conditions by 10 UEs.
+"""Send video through an LTE cell, varying its settings, or make the demo's 70 sequences.
 
-The clips are sent at CIF and 30 frames/s, looped to 10 s. Open report.html afterwards.
+With --vary, only what you name varies, in one cell. Without it, seven different cells of ten UEs
+make a database. The clips are sent at CIF and 30 frames/s, looped to 10 s. Open report.html
+afterwards, or run compare or view.
 
 Example:
-  python -m experiments.lte_sweep --seconds 2 --radio ues=3 scheduler=rr --out results/quick
+  python -m experiments.lte_sweep --vary scheduler=pf,rr --seeds 1-2 --seconds 2 --out results/quick
 """
 
 from experiments.cli import idle_flags, options, shell
@@ -21,6 +23,18 @@ def main() -> None:
         metavar="KEY=VALUE",
         help="settings of the lte link for all cells, such as ues=20 speed_kmh=30 tti_ms=1",
     )
+    parser.add_argument(
+        "--vary",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=A,B",
+        help="values for settings of the radio or the encoder, or for playout_ms, conceal, "
+        "temporal_layers or transport",
+    )
+    parser.add_argument(
+        "--seeds", nargs="+", metavar="1-10", help="several seeds, in place of --seed"
+    )
     for add in (options.add_seed, options.add_workers, options.add_videos, options.add_json):
         add(parser)
     for add in (options.add_transport, options.add_study, options.add_encoder, options.add_raw):
@@ -34,11 +48,22 @@ def main() -> None:
     from codec.inner import SAMPLE_CLIPS
     from experiments.cli.sweep_output import run_and_print
     from experiments.recipes.presets import CIF, lte_study
+    from experiments.recipes.varying import parse_varied, sort_varied
+    from experiments.studies.toml_file import parse_seeds
     from netsim.inner import parse_settings
 
+    vary = parse_varied(args.vary)
+    _, of_the_encoder, of_the_study = sort_varied(vary)
+    rates = ["crf", "bitrate_kbps"] if of_the_encoder.keys() & {"crf", "bitrate_kbps"} else []
+    if flags := options.given(args, *of_the_encoder, *of_the_study, *rates):
+        raise ValueError(
+            f"--{min(flags).replace('_', '-')} would have no effect, since --vary sets it."
+        )
     study = lte_study(
         [options.video(args, clip) for clip in args.clips or SAMPLE_CLIPS],
         seed=args.seed,
+        seeds=args.seeds and parse_seeds(options.names(",".join(args.seeds))),
+        vary=vary,
         encoder=options.encoder(args, CIF),
         **options.loop_settings(args),
         **parse_settings(netsim.Lte, " ".join(args.radio).split()),

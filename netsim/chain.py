@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import simpy
 
+from netsim.journeys import Leg
 from netsim.link import Extent, Inlet, Link, Outlet, Packet
 from netsim.lte.cell import Lte
 from netsim.wifi.network import Wifi
@@ -46,6 +47,7 @@ class AttachedChain:
         self._chain, self._hops = chain, list[_Hop]()
         #: Where each flow's packets go in.
         self.inlets: list[Inlet] = []
+        self.legs: list[Leg] = []
         kinds = [link.name or type(link).__name__ for link in chain]
         occurrences = Counter(kinds)
         for link, kind in zip(reversed(chain), reversed(kinds), strict=True):
@@ -58,6 +60,9 @@ class AttachedChain:
                 link.attach(env, np.random.default_rng([*key, flow, *way]), out)
                 for flow in range(flows // link.receivers)
             ] * link.receivers
+            self.legs.insert(
+                0, Leg(kind, self.inlets, self._hops[0].left_s if self._hops else None)
+            )
         for hop in self._hops[: _count_before_a_radio(chain)]:
             hop.limit_the_wait()
 
@@ -85,6 +90,7 @@ class _Hop:
         #: The time of the last packet to be handed on, or else to be sent.
         self.last_s = end_s
         self._too_late_s = math.inf
+        self.left_s: dict[tuple[int, int], float] = {}
 
     def limit_the_wait(self) -> None:
         self._too_late_s = self.last_s + _MAX_WAIT_S
@@ -94,6 +100,8 @@ class _Hop:
         # Snapped to the nanosecond: packets due at one instant then keep their order.
         wait_s = max(0.0, round(self._env.now + after_s, 9) - self._env.now)
         self.last_s = max(self.last_s, self._env.now + wait_s)
+        key = packet.flow, packet.number
+        self.left_s[key] = min(self.left_s.get(key, math.inf), self._env.now + wait_s)
         if self.last_s > self._too_late_s:
             raise ValueError(
                 "A link before the radio holds packets until over an hour after the last was sent, "

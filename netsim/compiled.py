@@ -11,7 +11,9 @@ import numpy as np
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 #: The fields that every kernel's packet record starts with. Cause 0 means delivered.
-PACKET_FIELDS = [("in_s", "f8"), ("out_s", "f8"), ("size", "i4"), ("flow", "i4"), ("cause", "i4")]
+#: ``aired_s`` is when all of it had been sent once, and is 0 until then.
+PACKET_FIELDS = [("in_s", "f8"), ("aired_s", "f8"), ("out_s", "f8")]
+PACKET_FIELDS += [("size", "i4"), ("flow", "i4"), ("cause", "i4")]
 
 #: Counts of packets: given to the link, taken in by the kernel, and finished with.
 COUNT_FIELDS = [("offered", "i8"), ("admitted", "i8"), ("finished", "i8")]

@@ -8,8 +8,9 @@ from netsim.lte.geometry import site_positions
 from netsim.lte.sampling import combined_powers, fading_gains, placed_ues
 from netsim.own_code import has_own_code, same_code, untouched_copy
 from netsim.qos import frame_delays
-from netsim.simulation import run_chain, run_loop
+from netsim.simulation import run_chain, run_loop, stages_of
 from netsim.spec import LinkLike, as_chain
+from netsim.trace import trace_files
 from netsim.traffic import MAX_PACKETS
 from netsim.transport.logs import rates_over_time, repair_figures
 from netsim.transport.loop import Loop, as_loop, check_back_path, loop_remarks
@@ -49,6 +50,8 @@ __all__ = [
     "run_loop",
     "same_code",
     "site_positions",
+    "stages_of",
     "suggest",
+    "trace_files",
     "untouched_copy",
 ]

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from netsim.chain import AttachedChain, count_receivers
 from netsim.environment import RunEnvironment
+from netsim.journeys import Leg, seconds_by_stage
 from netsim.ledger import Ledger, Tables
 from netsim.link import PACKET_ROW, Extent, Inlet, Link, Packet
 from netsim.spec import LinkLike, as_chain
@@ -53,6 +54,7 @@ class Simulation:
     logs: list[pd.DataFrame]
     _tables: Tables = field(repr=False)
     wire_logs: list[pd.DataFrame] = field(default_factory=list, repr=False)
+    _legs: Sequence[Leg] = field(default=(), repr=False, compare=False)
 
     @property
     def table_names(self) -> list[str]:
@@ -163,7 +165,7 @@ def run_chain(
     logs = [ledger.log(flow, table) for flow, table in enumerate(tables)]
     last_frame, last_packet = (int(packets[key].max(initial=0)) for key in ("frame", "number"))
     idle = attached.idle_settings(Extent(last_frame, last_packet, end_s, env.has_layers))
-    return Simulation(logs, ledger.tables), idle
+    return Simulation(logs, ledger.tables, _legs=attached.legs), idle
 
 
 def run_loop(
@@ -176,7 +178,23 @@ def run_loop(
     session = Session(chain, sources, seed, loop)
     session.run()
     logs, wire_logs = session.logs()
-    return Simulation(logs, session.tables, wire_logs), session.remarks()
+    return Simulation(logs, session.tables, wire_logs, session.links.legs), session.remarks()
+
+
+def stages_of(simulation: Simulation, flow: int) -> pd.DataFrame:
+    """Return the seconds that each packet of a flow's log spent in each stage of its way.
+
+    With a transport these are of its first sending, and begin with the stage ``pacer``.
+    """
+    if not simulation.wire_logs:
+        return seconds_by_stage(simulation._legs, flow, simulation.logs[flow])
+    wire = simulation.wire_logs[flow]
+    is_original = (wire["kind"] == "media").to_numpy()
+    stages = seconds_by_stage(simulation._legs, flow, wire)[is_original].reset_index(drop=True)
+    stages.insert(
+        0, "pacer", wire["sent_s"].to_numpy()[is_original] - simulation.logs[flow]["sent_s"]
+    )
+    return stages
 
 
 def _is_a_list(traffic: object) -> bool:

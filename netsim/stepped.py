@@ -76,6 +76,19 @@ class SteppedElement(ABC):
         if self._wake_s > now_s + self._patience_s:
             self._wake_at(now_s + self._patience_s)
 
+    def seconds_spent(self, flow: int, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Return how long each of a flow's packets took to be sent once, and then to be handed on."""
+        packets, queued_s, after_s = (
+            self._packets[: self._offered],
+            np.zeros(count),
+            np.zeros(count),
+        )
+        own = np.flatnonzero(packets["flow"] == flow)[::-1]  # So that a first copy is written last.
+        records, numbers = self.records[own], packets["number"][own]
+        aired_s = np.where(records["aired_s"] > 0, records["aired_s"], records["out_s"])
+        queued_s[numbers], after_s[numbers] = aired_s - records["in_s"], records["out_s"] - aired_s
+        return queued_s, after_s
+
     def _wake_at(self, time_s: float) -> None:
         self._wake_s = time_s
         wait_s = max(0.0, time_s - self._env.now)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 import warnings
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import InitVar, dataclass, field
 from pathlib import Path
 
@@ -57,13 +58,16 @@ class Trace(Link):
     start_s: float = 0.0
     folder: InitVar[Path | None] = None
     _capacity: Capacity = field(init=False, repr=False, compare=False)
+    _path: Path = field(init=False, repr=False, compare=False)
     _digest: str = field(init=False, repr=False)
 
     def __post_init__(self, folder: Path | None) -> None:
         check_range(self, queue_packets=(1, 10**7), start_s=(0.0, 1e7))
         if not self.file:
             raise ValueError("trace needs file=NAME: a Mahimahi trace, or seconds and Mb/s.")
-        capacity = read_capacity(Path(folder or "") / Path(self.file).expanduser())
+        path = Path(folder or "") / Path(self.file).expanduser()
+        capacity = read_capacity(path)
+        object.__setattr__(self, "_path", path.absolute())
         object.__setattr__(self, "file", str(self.file))
         object.__setattr__(self, "_capacity", capacity)
         object.__setattr__(self, "_digest", capacity.digest)
@@ -99,3 +103,8 @@ class Trace(Link):
             out.deliver(packet, max(0.0, leaving_s[-1] - env.now))
 
         return put
+
+
+def trace_files(links: Iterable[Link]) -> dict[str, Path]:
+    """Return the file of each trace among these links, by the hash of its capacity."""
+    return {link._digest: link._path for link in links if isinstance(link, Trace)}

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,8 @@ from support import moving_pictures
 
 import codec
 from codec.writing import write_pictures
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 settings.register_profile(
     "seeded",
@@ -42,3 +45,22 @@ def stream(clip, tmp_path_factory):
     """That clip as IBBP with an IDR every 12 frames."""
     path = tmp_path_factory.mktemp("stream") / "drift.h264"
     return codec.encode(codec.open_video(clip), path, codec.Encoder(gop=12))
+
+
+@pytest.fixture
+def page():
+    """A page in Chromium. A script's error, a dialog or a request beyond loopback fails the test."""
+    from playwright.sync_api import sync_playwright
+
+    if not (program := next(filter(None, map(shutil.which, BROWSERS)), None)):
+        pytest.skip("no Chromium is installed")
+    with sync_playwright() as playwright:
+        flags = ["--disable-gpu", "--disable-quic"]
+        browser = playwright.chromium.launch(executable_path=program, args=flags)
+        opened, surprises, urls = browser.new_page(viewport={"width": 900, "height": 560}), [], []
+        opened.on("dialog", surprises.append)
+        opened.on("pageerror", surprises.append)
+        opened.on("request", lambda request: urls.append(request.url))
+        yield opened
+        assert not surprises
+        assert all(url.startswith(("http://127.0.0.1:", "file:", "data:", "blob:")) for url in urls)

@@ -41,7 +41,7 @@ from codec.video import (
     raw_options,
     stored_format,
 )
-from codec.writing import VIDEO_KINDS, write_pictures
+from codec.writing import VIDEO_KINDS, write_pictures, write_preview
 
 __all__ = [
     "CONCEALMENTS",
@@ -106,4 +106,5 @@ __all__ = [
     "with_layers_intact",
     "with_refreshes",
     "write_pictures",
+    "write_preview",
 ]

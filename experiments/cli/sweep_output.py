@@ -6,6 +6,7 @@ import argparse
 
 from experiments.cli import options, shell
 from experiments.columns.lookup import about_the_scores
+from experiments.comparing.cautions import about_the_cells
 from experiments.running.runner import run_study
 from experiments.store.summary import headline
 from experiments.studies.study import Study
@@ -31,5 +32,5 @@ def run_and_print(study: Study, args: argparse.Namespace) -> None:
     print(table.head(_MAX_LINES).to_string(index=False))
     if len(table) > _MAX_LINES:
         print(f"... and {len(table) - _MAX_LINES} more lines in summary.csv")
-    print(f"\n{about_the_scores(results)}")
+    print(f"\n{about_the_scores(results)} {about_the_cells(database)}".rstrip())
     print(f"{len(results)} sequences in {database.folder / 'results.csv'}; open {report}")

@@ -31,6 +31,15 @@ PACKETS = (
     Column("fate", "Fate", "It is `delivered`, `late` or `lost`."),
     Column("cause", "Cause", "Why it was lost."),
     Column(
+        "late_cause",
+        "Cause of lateness",
+        "Where a late packet of a simulation spent most of its time. That is the `pacer`, a link by "
+        "its name, or for a radio, `lte_queue`, `lte_retransmission`, `wifi_queue` or "
+        "`wifi_retransmission`. Waiting behind a packet that is being repeated counts as "
+        "retransmission.",
+        since=2,
+    ),
+    Column(
         "repaired_by", "Repaired by", "With a transport, `nack` or `fec` if only that brought it."
     ),
 )

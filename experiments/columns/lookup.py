@@ -29,6 +29,7 @@ def metric_columns(metrics: Iterable[str]) -> list[Column]:
 def find_column(name: str) -> Column:
     """Return a column's declaration. One of the user's own is labelled by its name."""
     known = [*_IN_EVERY_DATABASE, *metric_columns(["all"]), *details.SECONDS, *details.FRAMES]
+    known += details.PACKETS
     return next((column for column in known if column.name == name), Column(name, name, ""))
 
 

@@ -7,7 +7,6 @@ import errno
 import math
 import os
 import signal
-import socket
 import sqlite3
 import sys
 import threading
@@ -27,11 +26,11 @@ from experiments.live.listening import open_socket
 from experiments.live.processes import Rota, Watchers
 from experiments.live.reports import OVERLOAD, PROBE_ERROR, WAITING, Report
 from experiments.live.server import create_app
-from experiments.pages.serving import serving
+from experiments.pages.serving import serving, usual_port
 from experiments.tables.files import PathLike
 from qoe.inner import Thresholds
 
-USUAL_PORT, _MOST_IN_A_GROUP = 8080, 64
+_MOST_IN_A_GROUP = 64
 _COMMIT_S, _VIEWED_FOR_S = 0.25, 3.0
 
 
@@ -89,7 +88,7 @@ def watch_channels(
     _check_range("turn_s", turn_s, 2.0, 86_400.0)
     _check_range("keep_days", keep_days, 1e-5, math.inf)
     sources = [sources] if isinstance(sources, str | os.PathLike) else sources
-    path, port = Path(out).expanduser() / FILE_NAME, _usual_port() if port is None else port
+    path, port = Path(out).expanduser() / FILE_NAME, usual_port() if port is None else port
     if not sources and not demo:
         return _browse(path, host, port, seconds)
     channels = read_channels(sources)
@@ -122,14 +121,6 @@ def _check_range(name: str, value: float | None, low: float, high: float) -> Non
     if value is not None and (not low <= value <= high or (is_whole and value % 1)):
         span = f"{low:g} or more" if math.isinf(high) else f"{low:g} to {high:g}"
         raise ValueError(f"{name}={value} is out of range; give {span}.")
-
-
-def _usual_port() -> int:
-    with socket.socket() as trial, contextlib.suppress(OSError):
-        trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        trial.bind(("127.0.0.1", USUAL_PORT))
-        return USUAL_PORT
-    return 0
 
 
 def _check_sockets(channels: Sequence[Channel], group: int) -> None:

@@ -2,19 +2,34 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import pandas as pd
 
 from experiments.columns.lookup import decimals, find_column, headline_columns, leading_score
+from experiments.comparing.cautions import about_the_cells
+from experiments.comparing.comparison import capacity_sentences, compared
+from experiments.comparing.settings import (
+    dealt_settings,
+    independent,
+    label_of,
+    setting_names,
+    value_in_words,
+    with_link_settings,
+)
+from experiments.comparing.statistics import is_numeric, split
 from experiments.pages import page
 from experiments.pages import result_figures as figures
+from experiments.pages.comparison_figure import MOST_PANELS, draw_comparison, lines_and_panels
+from experiments.pages.comparison_table import caption, in_words
+from experiments.pages.videos import video_uri
 from experiments.store.database import Database
-from experiments.store.sequence import Sequence
+from experiments.store.sequence import Sequence, received_from
 from experiments.store.summary import headline
 from netsim.inner import site_positions
 
-_MAX_TABLE_ROWS, _MAX_LOOPS = 200, 6
+_MAX_TABLE_ROWS, _MAX_LOOPS, _PLAYED_FRAMES = 200, 6, 300
 
 
 def write_report(database: Database) -> None:
@@ -32,7 +47,6 @@ def write_report(database: Database) -> None:
         if "x_m" in results:
             drawn["map"] = figures.cell_map(results, _sites(configuration), score)
         if len(results) > 1:
-            drawn["means"] = figures.means_over_seeds(means_by_setting, score)
             drawn["qos"] = figures.qos_distributions(results)
             drawn["score"] = figures.score_against_qos(results, score)
             drawn["models"] = figures.models_compared(results, score, models) if models else None
@@ -47,6 +61,9 @@ def write_report(database: Database) -> None:
             has_overall="mos_overall" in results,
             tiles=[_tile(name, means[name]) for name in headline_columns(results) if name in means],
             summary=summary.head(_MAX_TABLE_ROWS),
+            comparison=_comparison(database, score),
+            conditions=_conditions(results),
+            caution=about_the_cells(database),
             more_rows=max(0, len(summary) - _MAX_TABLE_ROWS),
             figures={name: page.figure_uri(figure) for name, figure in drawn.items() if figure},
             examples=[] if score == "mos_nn" else _examples(database, score),
@@ -55,6 +72,42 @@ def write_report(database: Database) -> None:
             manifest=database.manifest,
             links=results["link"].unique()[:_MAX_TABLE_ROWS],
         )
+
+
+def _comparison(database: Database, score: str) -> dict[str, Any] | None:
+    """Compare the setting that has most values, a number if there is one, as `compare` would."""
+    configuration = database.manifest["configuration"]
+    rows = with_link_settings(database.results, configuration)
+    names = [name for name in setting_names(rows) if name not in dealt_settings(configuration)]
+    keys = independent(rows, names)
+    if not keys or rows["seed"].nunique() < 2 or rows[score].isna().all():
+        return None
+    by = max(keys, key=lambda key: (is_numeric(rows[key]), key != "clip", rows[key].nunique()))
+    comparison = compared(database, by, score=score)
+    if len(comparison.table) > _MAX_TABLE_ROWS:
+        return None
+    panels = len(list(split(comparison.table, lines_and_panels(comparison)[1])))
+    figure = (
+        draw_comparison(comparison, "mean", 130 if panels == 1 else 200)
+        if panels <= MOST_PANELS
+        else None
+    )
+    return {
+        "by": by,
+        "label": label_of(by),
+        "table": in_words(comparison),
+        "text": " ".join([*capacity_sentences(comparison), caption(comparison)]),
+        "figure": figure and page.figure_uri(figure),
+    }
+
+
+def _conditions(results: pd.DataFrame) -> pd.DataFrame | None:
+    """Return what each named condition stands for."""
+    if "condition" not in results:
+        return None
+    columns = results.filter(["condition", "link", "back", "bitrate_kbps", "crf", "svc_layers"])
+    table = columns.dropna(axis=1, how="all").drop_duplicates().head(_MAX_TABLE_ROWS)
+    return table.map(lambda value: value_in_words("", value)).rename(columns=label_of)
 
 
 def _tile(name: str, mean: float) -> tuple[str, str, str]:
@@ -107,7 +160,11 @@ def _example(label: str, sequence: Sequence) -> dict[str, Any]:
     damage = (frames if damaged.empty else damaged)["ms_ssim_lossfree"]
     shown = int(damage.idxmin()) if damage.min() < 1 else len(frames) // 2
     sent, received = sequence.pair(shown)
+    first = max(0, min(shown - _PLAYED_FRAMES // 2, len(frames) - _PLAYED_FRAMES))
+    played = itertools.islice(received_from(sequence, first), _PLAYED_FRAMES)
     return {
+        "video": video_uri(played, sequence.stream.format),
+        "played": (first, min(first + _PLAYED_FRAMES, len(frames)) - 1),
         "label": label,
         "row": sequence.row,
         "frame": shown,

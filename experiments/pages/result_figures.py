@@ -80,32 +80,6 @@ def cell_map(results: pd.DataFrame, sites: pd.DataFrame, score: str) -> Figure:
     return figure
 
 
-def means_over_seeds(summary: pd.DataFrame, score: str) -> Figure | None:
-    """Plot the score and the lost frames against one setting, with a line for each of the others."""
-    keys = list(summary.loc[:, :"seeds"].columns[:-1])
-    numeric = [key for key in keys if pd.api.types.is_any_real_numeric_dtype(summary[key])]
-    across = max(numeric or keys, key=lambda key: summary[key].nunique())
-    others = [key for key in keys if key != across]
-    lines = list(summary.groupby(others, sort=False, dropna=False)) if others else [((), summary)]
-    if summary["seeds"].max() < 2 or len(lines) > _MAX_GROUPS or len(summary) > 40 * len(lines):
-        return None
-    figure, axes = panels(1, 2, 10, 3.6)
-    for axis, column in zip(axes, (score, "frames_lost"), strict=True):
-        for _, rows in lines:
-            rows = rows.sort_values(across) if numeric else rows
-            x = rows[across] if numeric else rows[across].map(_short)
-            style = "o-" if numeric else "o"
-            axis.errorbar(x, rows[column], rows[f"{column}_ci95"], fmt=style, ms=4, capsize=3)
-        axis.set(xlabel=axis_label(across), ylabel=axis_label(column))
-        axis.tick_params("x", labelrotation=0 if numeric else 30)
-    axes[0].set_ylim(np.clip(axes[0].get_ylim(), *_MOS_LIMITS))  # Few seeds give wide intervals.
-    axes[1].set_ylim(bottom=max(0, axes[1].get_ylim()[0]))
-    if others:
-        names = [_short(", ".join(map(str, values))) for values, _ in lines]
-        figure.legend(axes[0].containers, names, loc="outside right upper", title=", ".join(others))
-    return figure
-
-
 def qos_distributions(results: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 4, 10, 2.5, sharey=True)
     for axis, column in zip(axes, _QOS, strict=True):

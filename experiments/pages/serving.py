@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import ipaddress
+import socket
 import threading
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +13,7 @@ import flask
 import waitress
 from waitress import wasyncore
 
-_MAX_BODY_BYTES = 4096
+_MAX_BODY_BYTES, _USUAL_PORT = 4096, 8080
 
 
 def guarded_app(name: str, policy: str) -> flask.Flask:
@@ -32,6 +33,15 @@ def guarded_app(name: str, policy: str) -> flask.Flask:
         return response
 
     return app
+
+
+def usual_port() -> int:
+    """Return 8080 if that is free, and else 0, which takes any that is."""
+    with socket.socket() as trial, contextlib.suppress(OSError):
+        trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        trial.bind(("127.0.0.1", _USUAL_PORT))
+        return _USUAL_PORT
+    return 0
 
 
 def open_server(app: flask.Flask, host: str, port: int) -> tuple[Any, str]:

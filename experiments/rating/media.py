@@ -11,14 +11,12 @@ from pathlib import Path
 from PIL import Image
 from tqdm import tqdm
 
-import codec
 from codec.inner import write_pictures
+from experiments.pages.videos import side_by_side, side_by_side_format
 from experiments.rating.design import Stimulus
 from experiments.running.process import available_cores
 from experiments.store.database import Database
 from experiments.tables.files import digest, remove_partials, replacing
-
-_GAP_PIXELS = 32
 
 
 def prepare_media(
@@ -50,20 +48,7 @@ def _make(database: Database, method: str, path: Path, stimulus: Stimulus) -> No
             return
         pictures = sequence.sent() if stimulus.is_reference else sequence.received()
         format = dataclasses.replace(sequence.stream.format, pixel_aspect=Fraction(1))
-        if method == "dsis":  # Both sides in one video cannot drift apart.
-            format = dataclasses.replace(format, width=2 * format.width + _GAP_PIXELS)
-            pictures = (
-                _side_by_side(*pair, format) for pair in zip(sequence.sent(), pictures, strict=True)
-            )
+        if method == "dsis":
+            format = side_by_side_format(format)
+            pictures = side_by_side(sequence.sent(), pictures, format)
         write_pictures(pictures, format, partial)
-
-
-def _side_by_side(
-    left: codec.Picture, right: codec.Picture, format: codec.VideoFormat
-) -> codec.Picture:
-    planes = codec.Picture.grey(format).planes
-    if not format.full_range:  # The level that a browser shows as the page's own mid-grey.
-        planes[0][:] = 126 << format.bit_depth - 8
-    for plane, a, b in zip(planes, left.planes, right.planes, strict=True):
-        plane[:, : a.shape[1]], plane[:, -b.shape[1] :] = a, b
-    return codec.Picture(planes, format)

@@ -5,17 +5,19 @@ from __future__ import annotations
 import dataclasses
 import os
 from collections import abc
-from typing import Any
+from typing import Any, cast
 
 import codec
 import netsim
 from codec.inner import SAMPLE_CLIPS, VideoLike
+from experiments.recipes.varying import Varied, sort_varied
 from experiments.running.runner import run_study
 from experiments.store.sequence import Sequence
-from experiments.studies.study import Condition, Study
+from experiments.studies.study import Condition, Study, combinations
 from netsim.inner import LinkLike, as_transport, parts_of, suggest
 
 CIF = codec.Encoder(size="cif", fps=30, seconds=10)
+_USUAL_KBPS = 500
 
 # Zheng et al. do not list their 70 conditions; these seven cells are ours.
 _CELLS: dict[str, tuple[int, dict[str, Any]]] = {
@@ -39,9 +41,14 @@ def lte_study(
     encoder: codec.Encoder = CIF,
     transport: str | netsim.Transport | None = None,
     back: LinkLike | None = None,
+    seeds: abc.Sequence[int] | None = None,
+    vary: abc.Mapping[str, abc.Sequence[Any]] | None = None,
     **radio: Any,
 ) -> Study:
-    """Return the study behind `lte_sweep`: seven LTE cells, each with its own ten UEs.
+    """Return the study behind `lte_sweep`: one LTE cell whose settings vary, or the demo's seven.
+
+    Without `vary`, it has seven cells that each have their own ten UEs. They make a database with
+    good and bad videos, and are not an experiment: they differ in several things at once.
 
     Args:
         clips: The clips, which are dealt to the UEs in turn. The default is the three samples.
@@ -51,38 +58,73 @@ def lte_study(
         transport: The repair and rate control of every UE, as in `Study`. A controller sets the
             rate in place of the cell.
         back: The links that carry its feedback.
-        **radio: Settings of `netsim.Lte` for all seven cells, which override a cell's own.
+        seeds: Several seeds, in place of `seed`.
+        vary: A list of values for each of some settings: those of `netsim.Lte` or `codec.Encoder`,
+            or `playout_ms`, `conceal`, `temporal_layers` or `transport`. Every combination is run in
+            one cell, the default one at 500 kb/s. With one seed, all have the same UEs and fading.
+        **radio: Settings of `netsim.Lte` for all the cells, which override a cell's own.
 
     Examples:
         >>> import experiments
         >>> experiments.lte_study(ues=4, scheduler="rr").sequence_count
         28
+        >>> experiments.lte_study(vary={"scheduler": ["pf", "rr"]}, seeds=range(1, 6)).sequence_count
+        100
     """
-    conditions, transport = [], as_transport(transport)
-    is_controlled = transport is not None and parts_of(transport).rates is not None
+    if seeds is not None and seed != 1:
+        raise ValueError("Give seed or seeds, not both.")
+    varied = sort_varied(vary or {})
+    fixed = [*radio, *["transport"] * (transport is not None)]
+    if twice := [key for key in fixed if key in varied.radio | varied.study]:
+        raise ValueError(f"{twice[0]} is both given and varied.")
+    axes = dict(varied.study)
+    transports = list(map(as_transport, axes.pop("transport", [transport])))
+    is_controlled = all(each and parts_of(each).rates for each in transports)
+    if vary:
+        conditions = _one_cell(varied, radio, encoder, is_controlled)
+    else:
+        conditions = _seven_cells(radio, encoder, is_controlled)
+    return Study(
+        clips=clips,
+        conditions=list(conditions),
+        seeds=[seed] if seeds is None else seeds,
+        transports=transports,
+        back=back,
+        mix_clips=True,
+        title=f"LTE sweep of {', '.join(vary)}" if vary else "LTE sweep",
+        **cast(dict[str, Any], axes),
+    )
+
+
+def _seven_cells(
+    radio: dict[str, Any], encoder: codec.Encoder, is_controlled: bool
+) -> abc.Iterator[Condition]:
     for number, (name, (bitrate_kbps, settings)) in enumerate(_CELLS.items()):
         stretch = radio.get("site_distance_m", 500) / 500
         settings = {k: v * stretch if k.endswith("_m") else v for k, v in settings.items()}
-        placement = len(_CELLS) * radio.get("placement", 0) + number
         settings |= radio
-        settings["placement"] = placement
-        link = netsim.Lte(**settings)
-        has_rate = encoder.bitrate_kbps or encoder.crf is not None or encoder.svc_layers
-        rated = (
-            encoder
-            if has_rate or is_controlled
-            else dataclasses.replace(encoder, bitrate_kbps=bitrate_kbps)
-        )
-        conditions.append(Condition(link, rated, {"condition": name}))
-    return Study(
-        clips=clips,
-        conditions=conditions,
-        seeds=[seed],
-        transports=[transport],
-        back=back,
-        mix_clips=True,
-        title="LTE sweep",
-    )
+        settings["placement"] = len(_CELLS) * radio.get("placement", 0) + number
+        rated = encoder if is_controlled else _with_a_rate(encoder, bitrate_kbps)
+        yield Condition(netsim.Lte(**settings), rated, {"condition": name})
+
+
+def _one_cell(
+    varied: Varied, radio: dict[str, Any], encoder: codec.Encoder, is_controlled: bool
+) -> abc.Iterator[Condition]:
+    for of_the_radio in combinations(varied.radio):
+        link = netsim.Lte(**radio, **of_the_radio)
+        for changes in combinations(varied.encoder):
+            if changes.keys() & {"crf", "bitrate_kbps"}:
+                changes = {"crf": None, "bitrate_kbps": None} | changes
+            each = dataclasses.replace(encoder, **changes)
+            yield Condition(
+                link, each if is_controlled else _with_a_rate(each, _USUAL_KBPS), of_the_radio
+            )
+
+
+def _with_a_rate(encoder: codec.Encoder, bitrate_kbps: int) -> codec.Encoder:
+    has_one = encoder.bitrate_kbps or encoder.crf is not None or encoder.svc_layers
+    return encoder if has_one else dataclasses.replace(encoder, bitrate_kbps=bitrate_kbps)
 
 
 def send_video(

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
 import codec
 from codec.inner import LiveEncoder, is_key_frame, packet_sizes, video_bps
 from experiments.sources.medium import Medium
+from experiments.sources.starts import capture_times_s
 from netsim.inner import Frame, Source
 
 
@@ -29,7 +28,7 @@ class LiveSource(Source):
         self._fps = float(medium.source.format.fps)
         self._slices = min(medium.encoder.slices, max(1, medium.source.format.height // 16))
         self.encoder = LiveEncoder(medium.source.format, medium.encoder, most_bps)
-        self.times_s = ((np.arange(count) / self._fps).round(9) + start_s).round(9).tolist()
+        self.times_s = capture_times_s(count, self._fps, start_s)
         self.mean_bps = most_bps or 1e3 * (medium.encoder.bitrate_kbps or 0)
         self.most_packets = count * (self._slices + self.mean_bps / 8 / self._fps / payload_bytes)
 

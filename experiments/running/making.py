@@ -16,6 +16,7 @@ from experiments.running.tasks import Outcome, Prepare, Transmit
 from experiments.running.workers import LocalWorkers
 from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe
+from experiments.store.traces import keep_traces
 from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
 from experiments.studies.run import Run
@@ -39,6 +40,7 @@ def make_sequences(
 ) -> list[Outcome]:
     """Return the failures. Only an ``outdated`` sequence may replace its stored row."""
     workspace = Workspace((writer.folder / "streams").absolute(), writer.scratch.absolute())
+    keep_traces(writer.folder, {id(each): each for run in plan.runs for each in run.links}.values())
     had = {medium.key for medium in plan.media if workspace.has_stream(medium)}
     stored, failures, remarks, suspect = writer.stored, [], dict[str, None](), set[str]()
     outcomes = _outcomes(plan, recipe, plan.flows_of({*missing, *outdated}), workspace, crew)

@@ -12,8 +12,9 @@ import codec
 import netsim
 from experiments.running.live_source import LiveSource
 from experiments.running.workspace import Workspace
+from experiments.sources.starts import staggered, starts_s
 from experiments.studies.checks import check_packets
-from experiments.studies.run import Run, staggered, starts_s
+from experiments.studies.run import Run
 from netsim.inner import parts_of, run_chain, run_loop, untouched_copy
 
 

@@ -26,6 +26,7 @@ from experiments.scoring.transmission import Transmission, score_transmission, s
 from experiments.sources.medium import Medium
 from experiments.store.contents import hash_of_log
 from experiments.studies.run import Run
+from netsim.inner import stages_of
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,11 @@ class Transmit:
             else:
                 stream, references = workspace.stream(medium), KeptReferences(workspace, medium)
             transmission = Transmission(
-                log=log, settings=run.settings(flow), stream=stream, references=references
+                log=log,
+                settings=run.settings(flow),
+                stream=stream,
+                references=references,
+                stages=functools.partial(stages_of, simulation, flow),
             )
             if run.loop:
                 feedback = simulated.feedback(flow)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +46,8 @@ class Transmission:
     #: Of a closed loop, all that crossed the links, and what the receiver sent back.
     wire: pd.DataFrame | None = None
     feedback: pd.DataFrame | None = None
+    #: Of a simulation, returns the seconds that each packet spent in each stage of its way.
+    stages: Callable[[], pd.DataFrame] | None = None
     #: Figures that replace those of the log.
     known: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
@@ -117,10 +119,23 @@ def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
         figures |= layers.layer_figures(frames, stream)
     figures |= transmission.known
     where_they_apply = [column.name for column in (*LAYERS, *REPAIR) if column.name in figures]
+    if (
+        transmission.stages
+        and recipe.pictures
+        and find_column("late_cause").since <= recipe.edition
+    ):
+        log = log.assign(late_cause=_late_causes(log, transmission.stages))
     row = rounded({name: figures.get(name) for name in (*recipe.measured, *where_they_apply)})
     if frames is not None and recipe.edition < max(EDITIONS):
         frames = frames[[name for name in frames if find_column(name).since <= recipe.edition]]
     return Analysis(row | _predictions(transmission, row, recipe), log, frames, seconds)
+
+
+def _late_causes(log: pd.DataFrame, stages: Callable[[], pd.DataFrame]) -> NDArray[Any]:
+    causes, is_late = np.full(len(log), "", object), log["fate"].to_numpy() == "late"
+    if is_late.any():
+        causes[is_late] = stages()[is_late].idxmax(axis=1).to_numpy()
+    return causes
 
 
 def _score_pictures(

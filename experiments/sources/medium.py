@@ -75,8 +75,7 @@ class Medium:
 
     @functools.cached_property
     def slug(self) -> str:
-        letters = unicodedata.normalize("NFKD", self.name).encode("ascii", "ignore").decode()
-        return "_".join(re.findall("[A-Za-z0-9]+", letters))[:32] or "clip"
+        return slug_of(self.name)
 
     @functools.cached_property
     def source(self) -> codec.Video:
@@ -114,6 +113,12 @@ class Medium:
         elif self.encoder and self.live != CONTROLLED and not self.encoder.bitrate_kbps:
             settings["crf"] = DEFAULT_CRF if self.encoder.crf is None else self.encoder.crf
         return settings
+
+
+def slug_of(name: str) -> str:
+    """Return a clip's name as it begins the names of files."""
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return "_".join(re.findall("[A-Za-z0-9]+", letters))[:32] or "clip"
 
 
 def _as_in_key(format: codec.VideoFormat) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, overload
@@ -90,20 +90,28 @@ class Database:
         """
         return summarise(self.results, self.manifest["configuration"])
 
-    def export(self, kind: str, *, progress: bool = False) -> list[Path]:
+    def export(
+        self, kind: str, *, only: str | Iterable[str] = (), progress: bool = False
+    ) -> list[Path]:
         """Write files of one kind into the database, and return a path for each sequence.
 
         Args:
             kind: `y4m`, `yuv`, `mp4` or `h264` writes `videos/<id>.<kind>` where it is not there
                 yet. `pcap` or `evalvid` writes the folder `<kind>/<id>`.
+            only: The ids of the sequences to write. The default is all.
             progress: Show a progress bar.
         """
         if kind not in (*VIDEO_KINDS, *WRITERS):
             raise ValueError(
                 f"{kind} is not known; choose from {', '.join([*VIDEO_KINDS, *WRITERS])}."
             )
-        paths = []
-        for sequence in tqdm(self, desc="Exporting", unit="seq", disable=not progress):
+        ids = list(dict.fromkeys([only] if isinstance(only, str) else only))
+        if unknown := set(ids) - set(self.results["id"]):
+            raise ValueError(
+                f"{self.folder} has no sequence {min(unknown)}. results.csv lists the ids."
+            )
+        paths, chosen = [], [self[each] for each in ids]
+        for sequence in tqdm(chosen or self, desc="Exporting", unit="seq", disable=not progress):
             if kind in WRITERS:
                 paths.append(self.folder / kind / sequence.id)
                 WRITERS[kind](sequence, paths[-1])

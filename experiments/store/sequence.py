@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import codec
+import netsim
 from codec.inner import (
     VideoLike,
     best_layers,
@@ -27,10 +28,13 @@ from experiments.columns.lookup import about_the_scores, headline_columns
 from experiments.sources.recovery import RAW_REMEDY, possible_excerpts, source_pictures
 from experiments.store.manifest import read_manifest
 from experiments.store.notebook import inline_html
+from experiments.store.replaying import replay
+from experiments.store.results_file import read_cells, typed
 from experiments.tables.files import PathLike, check_not_stored, digest, replacing, sha256
 from qoe.inner import mse
 
 _MAX_INLINE_PIXELS = 10**8
+_WORDS = ("cause", "late_cause", "repaired_by")
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +148,27 @@ class Sequence:
 
         return at(lossless(self.stream)), at(_reception(self))
 
+    def replay(self) -> netsim.Simulation:
+        """Simulate this sequence's run again, from the database alone, to look inside its links.
+
+        Returns:
+            The very simulation that was scored, with the links' tables, such as `lte_blocks`. It
+                has all the UEs of a cell, and this sequence's log is `logs[row["ue"]]`.
+
+        Raises:
+            ValueError: If the packets would not be those that are stored. The message says why,
+                for example that the run used code of your own.
+
+        Examples:
+            >>> import experiments
+            >>> sequence = experiments.send_video("carphone_pristine", "lte ues=1", "cell", report=False)
+            >>> "mcs" in sequence.replay().table("lte_blocks")
+            True
+        """
+        manifest = read_manifest(self.folder)
+        results = typed(read_cells(self.folder, manifest), manifest)
+        return replay(self.folder, manifest, results, self.row)
+
     def write_video(self, path: PathLike) -> None:
         """Write the received video.
 
@@ -186,8 +211,17 @@ class Sequence:
                 f"{path} does not exist. A study with pictures = false keeps only results.csv; "
                 "otherwise, run the study again to restore it."
             )
-        table = pd.read_csv(path, dtype={"cause": str, "repaired_by": str})
-        return table.fillna({"cause": "", "repaired_by": ""})
+        table = pd.read_csv(path, dtype=dict.fromkeys(_WORDS, str))
+        return table.fillna(dict.fromkeys(_WORDS, ""))
+
+
+def received_from(sequence: Sequence, first: int) -> Iterator[codec.Picture]:
+    """Yield the received pictures from one on, without decoding all those before it."""
+    reception = _reception(sequence)
+    for span in find_spans(reception):
+        if span.slots.stop > first:
+            pictures = rebuild_span(reception, span, sequence.row["conceal"])
+            yield from itertools.islice(pictures, max(0, first - span.slots.start), None)
 
 
 def _reception(sequence: Sequence) -> codec.Reception:

@@ -7,14 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import pandas as pd
-
 import netsim
 from experiments.sources.medium import Medium
 from experiments.tables.files import digest
 from netsim.inner import Loop, has_own_code
-
-_STAGGER_S = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +38,11 @@ class Run:
     def has_own_code(self) -> bool:
         loop = (self.loop.transport, *self.loop.back) if self.loop else ()
         return has_own_code([*self.chain, *loop])
+
+    @property
+    def links(self) -> tuple[netsim.Link, ...]:
+        """Those of the chain, and of the back path."""
+        return (*self.chain, *(self.loop.back if self.loop else ()))
 
     @property
     def is_live(self) -> bool:
@@ -84,13 +85,3 @@ class Run:
             "playout_ms": self.playout_ms,
             "conceal": self.conceal,
         }
-
-
-def starts_s(flows: int) -> list[float]:
-    """Start a cell's flows at even steps within a second, so that their key frames do not coincide."""
-    return [flow * _STAGGER_S / flows for flow in range(flows)]
-
-
-def staggered(flows: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    pairs = zip(flows, starts_s(len(flows)), strict=True)
-    return [each.assign(sent_s=each["sent_s"] + start_s) for each, start_s in pairs]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -212,6 +213,11 @@ def cases_of(study: Study) -> Iterator[Case]:
                 if controlled.setdefault(key, encoder) != encoder:
                     continue
             yield Case(condition, transport, live, CONTROLLED if parts.rates else FIXED)
+
+
+def combinations(table: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Return each way to give every key one of its values."""
+    return [dict(zip(table, values, strict=True)) for values in itertools.product(*table.values())]
 
 
 def _back_of(condition: Condition) -> tuple[netsim.Link, ...]:

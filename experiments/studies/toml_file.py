@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import glob
 import itertools
 import math
 import os
@@ -16,7 +17,7 @@ from typing import Any
 import codec
 import netsim
 from codec.inner import SAMPLE_CLIPS
-from experiments.studies.study import MAX_SEQUENCES, Condition, Study
+from experiments.studies.study import MAX_SEQUENCES, Condition, Study, combinations
 from experiments.tables.text import read_text
 from netsim.inner import suggest
 from qoe.inner import SHIPPED
@@ -84,10 +85,8 @@ def _study(document: dict[str, Any], file: Path) -> Study:
     if settings.get("model") not in (None, *SHIPPED):
         settings["model"] = file.parent / settings["model"]
     if "seeds" in settings:
-        spans = [_seeds(item) for item in settings["seeds"]]
-        _check_count(sum(map(len, spans)))
-        settings["seeds"] = [seed for span in spans for seed in span]
-    settings["clips"] = [_clip(item, file.parent) for item in settings["clips"]]
+        settings["seeds"] = parse_seeds(settings["seeds"])
+    settings["clips"] = [clip for item in settings["clips"] for clip in _clips(item, file.parent)]
     parts = {
         key: settings.pop(key, [])
         for key in ("links", "back", "condition", "encoder", "vary", "as_is")
@@ -131,6 +130,13 @@ def _checked(
     return result
 
 
+def parse_seeds(items: Iterable[int | str]) -> list[int]:
+    """Read numbers, and spans such as ``1-10``."""
+    spans = [_seeds(item) for item in items]
+    _check_count(sum(map(len, spans)))
+    return [seed for span in spans for seed in span]
+
+
 def _seeds(item: int | str) -> range:
     seeds = range(0)
     if isinstance(item, int):
@@ -147,21 +153,29 @@ def _check_count(count: int) -> None:
         raise ValueError(f"The study has over the limit of {MAX_SEQUENCES:,} sequences. Split it.")
 
 
-def _clip(item: str | dict[str, Any], folder: Path) -> codec.Video:
+def _clips(item: str | dict[str, Any], folder: Path) -> list[codec.Video]:
+    """A name that no file has may be a pattern, whose files come in the order of their names."""
     options = (
         _checked(item, _CLIP, where=" of a clip") if isinstance(item, dict) else {"file": item}
     )
     name = options.pop("file", "")
     path = folder / Path(name).expanduser()
-    return codec.open_video(name if name in SAMPLE_CLIPS and not path.exists() else path, **options)
+    if path.exists() or not re.search(r"[*?[]", name):
+        return [
+            codec.open_video(
+                name if name in SAMPLE_CLIPS and not path.exists() else path, **options
+            )
+        ]
+    # Path.glob takes no absolute pattern, and would match hidden files.
+    found = glob.glob(str(Path(name).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
+    files = [folder / each for each in sorted(found) if (folder / each).is_file()]
+    if not files:
+        raise ValueError(f"no file matches {name!r} in {folder.absolute()}.")
+    return [codec.open_video(file, **options) for file in files]
 
 
 def _size(table: dict[str, list[Any]]) -> int:
     return math.prod(map(len, table.values()))
-
-
-def _grid(table: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(table, values, strict=True)) for values in itertools.product(*table.values())]
 
 
 def _as_chain(links: str | list[Any]) -> str:
@@ -220,8 +234,8 @@ def _conditions(
         grids.append((entry, template, used, tables))
 
     for entry, template, used, tables in grids:
-        encoders = [codec.Encoder(**values) for table in tables for values in _grid(table)]
-        for point, each in itertools.product(_grid(used), encoders):
+        encoders = [codec.Encoder(**values) for table in tables for values in combinations(table)]
+        for point, each in itertools.product(combinations(used), encoders):
             link, back_path = (_filled(text, point) for text in template)
             labels = {"condition": entry["name"]} if "name" in entry else {}
             labels |= {f"set_{key}" if key in labels else key: point[key] for key in point}

@@ -116,6 +116,7 @@ def segment(cell: Cell, ue: Any, process: Any, packets: Any, room_bytes: int) ->
         packet["in_air"] += 1
         process["last"] = ue["head"]
         if packet["unsent"] == 0:
+            packet["aired_s"] = (cell.counts[0]["tti"] + 1) * cell.tti_s
             ue["head"] = packet["next"]
 
 

@@ -70,7 +70,7 @@ class Session:
         self.tables: Tables = {"feedback": self._feedback_table}
         self._packets = _FarEnd(self._forth, self._packet_comes, flows, self.tables)
         self._messages = _FarEnd(self._back, self._message_comes, flows, {})
-        self._links = AttachedChain(
+        self.links = AttachedChain(
             self._forth, chain, self._packets, flows=flows, end_s=end_s, seed=seed
         )
         self._back_links = AttachedChain(
@@ -85,7 +85,7 @@ class Session:
         self._told: list[list[Message]] = [[] for _ in sources]
         self._senders, self._receivers = list[Sender](), list[Receiver]()
         for flow, source in enumerate(sources):
-            inlet, tell = self._links.inlets[flow], functools.partial(self._tell, flow)
+            inlet, tell = self.links.inlets[flow], functools.partial(self._tell, flow)
             sender = Sender(self._forth, flow, source, self._parts, self._controller(), inlet)
             playout_s = loop.playout_ms / 1e3
             receiver = Receiver(
@@ -121,7 +121,7 @@ class Session:
             end_s=max(record.wire[-1].time_s for record in records),
             has_layers=self._forth.has_layers,
         )
-        remarks = self._links.idle_settings(extent)
+        remarks = self.links.idle_settings(extent)
         if self._loop.back:
             told = max(map(len, self._told)) - 1
             idle = self._back_links.idle_settings(Extent(told, told, self._back.now))

@@ -185,6 +185,8 @@ def _receive_ours(network: Network, packets: Any, start_us: float, is_heard: boo
             if is_heard
             else 0.0
         )
+        if not packet["attempts"]:
+            packet["aired_s"] = ours["end_us"] / 1e6
         packet["attempts"] += 1
         rate["tried"] += 1
         if radio.draw(ours) < chance:

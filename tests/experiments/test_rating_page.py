@@ -3,23 +3,18 @@
 import io
 import os
 import re
-import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import codec
 import experiments
 from experiments.rating.votes import VoteStore
 
-BROWSER = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
-pytestmark = pytest.mark.skipif(not BROWSER, reason="no Chromium is installed")
 NAME = "<script>alert(1)</script>"
 expect.set_options(timeout=30_000)
 
@@ -60,19 +55,6 @@ def server(tmp_path):
     running = Server(tmp_path)
     yield running
     running.kill()
-
-
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(
-            executable_path=BROWSER, args=["--disable-gpu", "--disable-quic"]
-        )
-        opened, surprises = browser.new_page(viewport={"width": 900, "height": 560}), []
-        opened.on("dialog", surprises.append)
-        opened.on("pageerror", surprises.append)
-        yield opened
-        assert not surprises
 
 
 def on_screen(page, selector):

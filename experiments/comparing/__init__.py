@@ -1,0 +1,1 @@
+"""Compare the settings of a database: what varies in it, and by how much the scores differ."""

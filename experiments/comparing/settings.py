@@ -1,0 +1,142 @@
+"""The settings that vary in a database, those inside its links included, and their names in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from experiments.columns.lookup import find_column
+
+#: These tell one sequence from another under the same settings.
+NOT_SETTINGS = ("id", "seed", "ue", "stream")
+_LABELS = {
+    "ues": "Viewers in the cell",
+    "background_ues": "Background UEs",
+    "rx_antennas": "Receive antennas",
+    "stations": "Wi-Fi stations",
+    "burst": "Mean burst (packets)",
+    "rlc": "RLC mode",
+    "netem": "NetEm",
+}
+_UNITS = {"kmh": "km/h", "ms": "ms", "s": "s", "db": "dB", "dbm": "dBm", "dbi": "dBi", "m": "m"}
+_UNITS |= {
+    "mhz": "MHz",
+    "kbps": "kb/s",
+    "mbps": "Mb/s",
+    "pct": "%",
+    "bytes": "bytes",
+    "tti": "TTIs",
+}
+_CAPITALS = ("snr", "cqi", "tti", "ack", "bler", "mcs", "rlc", "ampdu")
+_VALUES = {
+    "scheduler": {
+        "pf": "PF",
+        "rr": "Round robin",
+        "maxci": "Max C/I",
+        "mlwdf": "M-LWDF",
+        "exppf": "EXP/PF",
+    }
+}
+
+
+def with_link_settings(results: pd.DataFrame, configuration: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the results with a column for each setting that differs among its links.
+
+    They come just before `link`. One whose name is taken begins with its link's name.
+    """
+    by_text = {}
+    for condition in configuration.get("conditions", ()):
+        links = condition["links"]
+        by_text[" | ".join(link["spec"] for link in links)] = _flat(links)
+    table = pd.DataFrame(by_text.values(), index=list(by_text)).reindex(results["link"].unique())
+    results = results.copy()
+    for name in table.columns[table.nunique() > 1]:
+        if name not in results:
+            results.insert(list(results).index("link"), name, results["link"].map(table[name]))
+    return results
+
+
+def _flat(links: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for link in links:
+        kind = link["spec"].split()[0]
+        for key, value in link.items():
+            if key == "spec" or key.startswith("_"):
+                continue
+            name = kind if key == "words" else f"{kind}_{key}" if _is_ours(key) else key
+            while name in settings:
+                name += "_2"
+            settings[name] = "none" if value is None else value
+    return settings
+
+
+def _is_ours(name: str) -> bool:
+    return bool(find_column(name).meaning)
+
+
+def setting_names(results: pd.DataFrame) -> list[str]:
+    return [name for name in results.loc[:, :"stream"] if name not in NOT_SETTINGS]
+
+
+def dealt_settings(configuration: Mapping[str, Any]) -> list[str]:
+    """Return the settings that differ among the UEs of one cell, and so cannot be held apart."""
+    if not configuration.get("mix_clips"):
+        return []
+    encoders = [condition["encoder"] or {} for condition in configuration["conditions"]]
+    return [
+        "clip",
+        *(key for key in ("size", "fps") if not any(each.get(key) for each in encoders)),
+    ]
+
+
+def independent(
+    results: pd.DataFrame, names: Iterable[str], first: Sequence[str] = ()
+) -> list[str]:
+    """Return those of these settings that do not follow from ``first`` and those before them."""
+    keys = list(first)
+    groups = len(results[keys].drop_duplicates()) if keys else 1
+    for name in names:
+        if name not in keys and (count := len(results[[*keys, name]].drop_duplicates())) > groups:
+            keys, groups = [*keys, name], count
+    return keys[len(first) :]
+
+
+def label_of(name: str) -> str:
+    """Return a column in words, with its unit.
+
+    >>> label_of("speed_kmh"), label_of("cqi_delay_tti"), label_of("bitrate_kbps")
+    ('Speed (km/h)', 'CQI delay (TTIs)', 'Bit rate (kb/s)')
+    """
+    if _is_ours(name):
+        return find_column(name).axis_label
+    name = name.removeprefix("set_")
+    if name in _LABELS:
+        return _LABELS[name]
+    words = name.split("_")
+    unit = f" ({_UNITS[words.pop()]})" if len(words) > 1 and words[-1] in _UNITS else ""
+    text = " ".join(word.upper() if word in _CAPITALS else word for word in words)
+    return text[:1].upper() + text[1:] + unit
+
+
+def value_in_words(name: str, value: Any) -> str:
+    if pd.isna(value):
+        return "none"
+    return (
+        f"{value:.10g}"
+        if isinstance(value, float)
+        else _VALUES.get(name, {}).get(value, str(value))
+    )
+
+
+def setting_in_words(name: str, value: Any) -> str:
+    """Return a value so that it can stand alone.
+
+    >>> setting_in_words("bitrate_kbps", 400.0), setting_in_words("scheduler", "rr")
+    ('Bit rate 400 kb/s', 'Round robin')
+    """
+    if isinstance(value, str) and value != "none":
+        return value_in_words(name, value)
+    label, _, unit = label_of(name).removesuffix(")").partition(" (")
+    return f"{label} {value_in_words(name, value)} {unit * pd.notna(value)}".strip()

@@ -1,0 +1,107 @@
+"""Means, paired differences and the viewers' shares, for each value of a setting."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from experiments.comparing.layout import Layout
+
+FIGURES = [
+    "seeds",
+    "mean",
+    "ci95",
+    "difference",
+    "difference_ci95",
+    "satisfied_pct",
+    "satisfied_ci95",
+    "worst_5pct",
+    "throughput_kbps",
+    "jain_index",
+]
+
+
+class Judging(NamedTuple):
+    score: str
+    lower_is_better: bool
+    #: The score that satisfies a viewer, if one is known.
+    satisfied: float | None
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return bool(pd.api.types.is_any_real_numeric_dtype(column) and column.notna().all())
+
+
+def values_in_order(column: pd.Series) -> list[Any]:
+    """Numbers rise, and anything else keeps the study's order."""
+    values = column.unique().tolist()
+    return sorted(values) if is_numeric(column) else list(values)
+
+
+def split(table: pd.DataFrame, names: list[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Yield each combination of these columns' values, with its rows."""
+    for values, rows in table.groupby(names, sort=False, dropna=False) if names else [((), table)]:
+        yield dict(zip(names, values, strict=True)), rows
+
+
+def mean_and_interval(values: pd.Series) -> tuple[float, float]:
+    """Return the mean, and the half-width of Student's 95 % interval."""
+    from scipy.special import stdtrit  # SciPy takes a while to import.
+
+    values = values.dropna()
+    if len(values) < 2:
+        return float(values.mean()), math.nan
+    return float(values.mean()), float(stdtrit(len(values) - 1, 0.975) * values.sem())
+
+
+def comparison_table(layout: Layout, judging: Judging, baseline: Any) -> pd.DataFrame:
+    """The UEs of a cell are not independent, so each seed is first reduced to its mean."""
+    by, lines, order = layout.by, [], values_in_order(layout.rows[layout.by])
+    for held, group in split(layout.rows, layout.others):
+        of_baseline = group[group[by].isin([baseline])].groupby("seed")[judging.score].mean()
+        for value in order:
+            if len(rows := group[group[by].isin([value])]):
+                lines.append(held | {by: value} | _figures(rows, judging, of_baseline, layout.over))
+    return pd.DataFrame(lines, columns=[*layout.others, by, *FIGURES])
+
+
+def _figures(
+    rows: pd.DataFrame, judging: Judging, of_baseline: pd.Series, over: list[str]
+) -> dict[str, Any]:
+    scores, seeds = rows[judging.score], rows["seed"]
+    by_seed = scores.groupby(seeds).mean()
+    figures: dict[str, Any] = {"seeds": len(by_seed)}
+    figures["mean"], figures["ci95"] = mean_and_interval(by_seed)
+    figures["difference"], figures["difference_ci95"] = mean_and_interval(by_seed - of_baseline)
+    if judging.satisfied is not None:
+        is_good = (
+            scores <= judging.satisfied if judging.lower_is_better else scores >= judging.satisfied
+        )
+        shares = 100 * is_good.groupby(seeds).mean()
+        figures["satisfied_pct"], figures["satisfied_ci95"] = mean_and_interval(shares)
+    figures["worst_5pct"] = scores.quantile(0.95 if judging.lower_is_better else 0.05)
+    if "received_kbps" in rows:
+        rates = rows["received_kbps"].astype(float)
+        figures["throughput_kbps"] = rates.groupby(seeds).mean().mean()
+        cells = [rows[name] for name in ("seed", *over)]
+        by_cell, squares = (
+            rates.groupby(cells, dropna=False),
+            (rates**2).groupby(cells, dropna=False),
+        )
+        index = by_cell.sum() ** 2 / by_cell.count() / squares.sum()
+        figures["jain_index"] = index[by_cell.count() > 1].mean()
+    return figures
+
+
+def capacity_table(table: pd.DataFrame, layout: Layout, share_pct: float) -> pd.DataFrame:
+    """Return the highest value up to which every value satisfies this share of the viewers."""
+    lines = []
+    for held, rows in split(table, layout.others):
+        is_enough = np.logical_and.accumulate(rows["satisfied_pct"].to_numpy() >= share_pct - 1e-9)
+        most = rows[layout.by][is_enough].max() if is_enough.any() else math.nan
+        lines.append(held | {"capacity": most, "is_highest_tried": bool(is_enough.all())})
+    return pd.DataFrame(lines)

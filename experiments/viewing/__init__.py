@@ -1,0 +1,1 @@
+"""Browse a database, and trace a bad score to its cause."""

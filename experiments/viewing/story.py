@@ -1,0 +1,99 @@
+"""All that is known of one sequence: what is stored, and what a replay adds."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+import codec
+import netsim
+from experiments.store.database import Database
+from experiments.store.replaying import replay
+from experiments.store.sequence import Sequence
+from netsim.inner import stages_of
+
+
+@dataclass
+class Story:
+    sequence: Sequence
+    packets: pd.DataFrame | None = None
+    frames: pd.DataFrame | None = None
+    reception: codec.Reception | None = None
+    #: The seconds that each packet spent in each stage of its way.
+    stages: pd.DataFrame | None = None
+    #: This UE's transmissions, and the whole Wi-Fi network's.
+    blocks: pd.DataFrame | None = None
+    attempts: pd.DataFrame | None = None
+    #: What is missing, and why.
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def start_s(self) -> float:
+        """The time of the run at which its first packet was sent, which the timeline calls 0."""
+        return 0.0 if self.packets is None else float(self.sent_s.min())
+
+    @property
+    def sent_s(self) -> pd.Series:
+        """A receiver's capture alone does not say when a packet was sent, so its arrival stands in."""
+        assert self.packets is not None
+        return self.packets["sent_s"].fillna(self.packets["arrived_s"]).ffill().bfill()
+
+    @property
+    def fps(self) -> float:
+        return float(self.reception.stream.format.fps) if self.reception else 30.0
+
+
+def story_of(database: Database, sequence: Sequence) -> Story:
+    story = Story(sequence)
+    with contextlib.suppress(FileNotFoundError):
+        story.packets = sequence.packets
+        story.frames = sequence.frames
+    try:
+        _add_a_replay(
+            story, replay(database.folder, database.manifest, database.results, sequence.row)
+        )
+    except ValueError as error:
+        story.notes.append(f"What happened inside the links is not shown. {error}")
+    if story.packets is None or not sequence.row["stream"]:
+        return story
+    try:
+        playout_ms = float(sequence.row["playout_ms"])
+        story.reception = codec.play_out(sequence.stream, story.packets, playout_ms=playout_ms)
+    except (ValueError, OSError) as error:
+        story.notes.append(f"There is no video. {error}")
+        return story
+    if story.frames is None:
+        frames = sequence.stream.frames[["display", "frame", "type"]].assign(
+            fate=story.reception.fates
+        )
+        story.frames = frames[frames["display"] >= 0].sort_values("display", ignore_index=True)
+        story.packets = story.reception.log
+        story.notes.append("No pictures were scored, so their quality is not shown.")
+    return story
+
+
+def _add_a_replay(story: Story, simulation: netsim.Simulation) -> None:
+    flow, names = int(story.sequence.row["ue"]), simulation.table_names
+    story.stages = stages_of(simulation, flow)
+    if story.packets is None:
+        story.packets = simulation.logs[flow]
+    # Where each flow has a radio of its own, only the first one's is published.
+    if "lte_blocks" in names and len(simulation.table("lte_ues")) > flow:
+        blocks = simulation.table("lte_blocks")
+        story.blocks = blocks[blocks["ue"] == flow]
+    if "wifi_attempts" in names and flow == 0:
+        story.attempts = simulation.table("wifi_attempts")
+
+
+def ended_s(story: Story) -> pd.Series:
+    """Return when each packet arrived or was given up. With no replay, a lost one ends at once."""
+    assert story.packets is not None
+    spent_s = 0.0 if story.stages is None else story.stages.sum(axis=1).to_numpy()
+    return pd.Series(
+        np.where(
+            story.packets["arrived_s"].isna(), story.sent_s + spent_s, story.packets["arrived_s"]
+        )
+    )

@@ -1,0 +1,91 @@
+"""A sequence's timeline, as plain data for the page. Times are in seconds from its first packet."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.columns.lookup import axis_label
+from experiments.viewing.story import Story, ended_s
+
+_STEPS, _MOST_PACKETS = 400, 6000
+
+
+def columns_of(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """Return each column as a list, with None for what is not a finite number."""
+    return {
+        str(name): json.loads(column.to_json(orient="values", double_precision=6))
+        for name, column in table.items()
+    }
+
+
+def timeline(story: Story) -> dict[str, Any]:
+    if story.packets is None:
+        return {}
+    length_s = max(float(ended_s(story).max()) - story.start_s, 0.01)
+    step_s = max(0.01, length_s / _STEPS)
+    tables = {"packets": _packets(story), "queue": _queue(story, step_s)}
+    if story.blocks is not None:
+        tables["lte"] = _lte(story.blocks, story.start_s, step_s, length_s)
+    if story.attempts is not None:
+        tables["wifi"] = _wifi(story.attempts, story.start_s, 4 * step_s, length_s)
+    parts: dict[str, Any] = {"length_s": length_s}
+    if (frames := story.frames) is not None and "display" in frames:
+        tables["frames"] = frames.filter(["display", "type", "fate", "damaged", "psnr_db"])
+        parts["quality"] = axis_label("psnr_db") if "psnr_db" in frames else None
+    return parts | {name: columns_of(table) for name, table in tables.items()}
+
+
+def _packets(story: Story) -> pd.DataFrame:
+    """Of very many packets, each stretch keeps its slowest of each fate."""
+    assert story.packets is not None
+    log = story.packets
+    table = log.filter(["packet", "fate"]).assign(
+        time_s=story.sent_s - story.start_s, delay_ms=1e3 * (log["arrived_s"] - log["sent_s"])
+    )
+    table["packet"] = np.arange(len(table))
+    stretch = table["packet"] // math.ceil(len(table) / _MOST_PACKETS)
+    return table.loc[
+        table["delay_ms"].fillna(0).groupby([stretch, table["fate"]]).idxmax().sort_values()
+    ]
+
+
+def _queue(story: Story, step_s: float) -> pd.DataFrame:
+    """Return the most bytes of this flow that were queued or on the way in each step."""
+    assert story.packets is not None
+    sizes = story.packets["size_bytes"].to_numpy(float, na_value=0)
+    times_s = np.concatenate([ended_s(story), story.sent_s]) - story.start_s
+    order = np.argsort(times_s, kind="stable")
+    level_kb = pd.Series(np.concatenate([-sizes, sizes])[order].cumsum() / 1e3)
+    by_step = level_kb.groupby((times_s[order] // step_s).astype(int).clip(0))
+    steps = range(by_step.size().index.max() + 1)
+    carried = by_step.last().reindex(steps).ffill().shift(fill_value=0)
+    most_kb = np.fmax(by_step.max().reindex(steps), carried).clip(lower=0)
+    return pd.DataFrame({"time_s": (np.array(steps) + 0.5) * step_s, "kb": most_kb})
+
+
+def _by_step(rows: pd.DataFrame, start_s: float, step_s: float) -> Any:
+    return rows.groupby(((rows["time_s"] - start_s) // step_s).astype(int))
+
+
+def _in_steps(table: pd.DataFrame, step_s: float, length_s: float) -> pd.DataFrame:
+    """A step with no transmission stays empty, so that its line has a gap."""
+    table = table.reindex(range(math.ceil(length_s / step_s)))
+    return table.assign(time_s=(table.index + 0.5) * step_s)
+
+
+def _lte(blocks: pd.DataFrame, start_s: float, step_s: float, length_s: float) -> pd.DataFrame:
+    first = blocks[blocks["attempt"] == 1]  # The SINR of a later attempt is a sum.
+    return _in_steps(_by_step(first, start_s, step_s)[["sinr_db", "mcs"]].mean(), step_s, length_s)
+
+
+def _wifi(attempts: pd.DataFrame, start_s: float, step_s: float, length_s: float) -> pd.DataFrame:
+    ours = attempts[(attempts["station"] == 0) & (attempts["frames"] > 0)]
+    ours = ours.assign(failed_pct=100.0 * (ours["delivered_bytes"] == 0))
+    return _in_steps(
+        _by_step(ours, start_s, step_s)[["failed_pct", "rate_mbps"]].mean(), step_s, length_s
+    )

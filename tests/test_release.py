@@ -1,6 +1,7 @@
 """Slow checks of what a new user meets. Run them with: make test-release"""
 
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -34,6 +35,11 @@ def run(*command, **options):
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr
     return done.stdout
+
+
+def shell(commands, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return run("bash", "-ec", commands, cwd=folder, env=os.environ | {"PATH": path})
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -88,5 +94,21 @@ def test_the_example_in_a_commands_help_works(name, tmp_path):
         2
     ]
     assert f"experiments.{name} " in example
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    run("bash", "-ec", example, cwd=tmp_path, env=os.environ | {"PATH": path})
+    shell(example, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["which-scheduler", "cell-capacity", "lossy-link"])
+def test_a_guide_goes_from_its_question_to_its_figure(name, tmp_path):
+    text = (ROOT / "docs" / f"{name}.md").read_text()
+    (commands,) = re.findall(r"(?ms)^```sh\n(.*?)^```", text)
+    for file, study in re.findall(r"(?s)Save this as `(.*?)`:\s+```toml\n(.*?)```", text):
+        (tmp_path / file).write_text(study)
+    printed = shell(commands, tmp_path)
+    assert len(commands.splitlines()) <= 3 and len(list(tmp_path.glob("*.png"))) == 1
+    # Another build of x264 may move the last digits, so only the guide's conclusions are checked.
+    conclusions = {
+        "which-scheduler": r"Round robin .* -0\.[2-6].*\n *Max C/I .* \+0\.[3-7]",
+        "cell-capacity": "9 is the most that satisfies 90 %",
+        "lossy-link": r"nack +15 +500 +4\.[5-7](.|\n)*n=13 +15 +800 +1\.",
+    }
+    assert re.search(conclusions[name], printed)

@@ -133,6 +133,10 @@ def encoder(args: argparse.Namespace, base: codec.Encoder) -> codec.Encoder:
     from codec.inner import NO_B_FRAMES_IN_LAYERS
 
     changes = given(args, *_ENCODER_FLAGS, "b_pyramid", "open_gop")
+    if changes.get("preset") in ("paper", "deployed"):
+        raise ValueError(
+            "--preset is x264's. Give the cell's preset=... with --radio, or in the link."
+        )
     if changes.keys() & {"crf", "bitrate_kbps"}:
         changes = {"crf": None, "bitrate_kbps": None} | changes
     if changes.get("b_frames") and _is_live(args):

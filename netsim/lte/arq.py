@@ -25,41 +25,41 @@ def review(cell: Cell, u: int, packets: Any, tti: int) -> None:
     ):
         ue["repeat_bytes"] += failed[ue["failed_due"] % len(failed)]["bytes"]
         ue["failed_due"] += 1
-    while ue["failed_next"] < ue["failed_due"]:
+    while ue["failed_next"] < ue["failed_end"]:
         block = failed[ue["failed_next"] % len(failed)]
         if tti * cell.tti_s - packets[block["first"]]["in_s"] <= 2 * cell.discard_s:
             return
-        index = block["first"]
-        while index != NONE and index <= block["last"]:
-            packets[index]["cause"] = packets[index]["cause"] or EXPIRED
-            index = packets[index]["next"]
+        _give_up(packets, block["first"], block["last"])
         packets[block["first"]]["in_air"] -= 1
-        ue["repeat_bytes"] -= block["bytes"]
+        if ue["failed_next"] < ue["failed_due"]:
+            ue["repeat_bytes"] -= block["bytes"]
         ue["failed_next"] += 1
+        ue["failed_due"] = max(ue["failed_due"], ue["failed_next"])
+
+
+@kernel
+def _give_up(packets: Any, index: int, last: int) -> None:
+    while index != NONE and index <= last:
+        packets[index]["cause"] = packets[index]["cause"] or EXPIRED
+        index = packets[index]["next"]
 
 
 @kernel
 def fill(cell: Cell, u: int, process: Any, packets: Any, room_bytes: int) -> int:
-    """Begin a block with what is to be sent again, and return the room that is left for new data."""
-    ue, failed = cell.ues[u], cell.failed[u]
-    process["first_repeated"], process["last_repeated"], process["bytes"] = NONE, NONE, 0
-    while room_bytes and ue["repeat_bytes"]:
-        block = failed[ue["failed_next"] % len(failed)]
-        if process["first_repeated"] == NONE or block["first"] < process["first_repeated"]:
-            if process["first_repeated"] != NONE:
-                packets[process["first_repeated"]]["in_air"] -= 1
-            process["first_repeated"] = block["first"]
+    """Begin a block with one failed block's bytes, and return the room that is left for new data."""
+    ue = cell.ues[u]
+    process["bytes"] = process["repeated_bytes"] = 0
+    if ue["repeat_bytes"]:
+        block = cell.failed[u, ue["failed_next"] % cell.failed.shape[1]]
+        process["first_repeated"], process["last_repeated"] = block["first"], block["last"]
+        process["repeated_bytes"] = min(room_bytes, block["bytes"])
+        ue["repeat_bytes"] -= process["repeated_bytes"]
+        block["bytes"] -= process["repeated_bytes"]
+        if block["bytes"]:
             packets[block["first"]]["in_air"] += 1
-        process["last_repeated"] = max(process["last_repeated"], block["last"])
-        taken = min(room_bytes, block["bytes"])
-        room_bytes -= taken
-        process["bytes"] += taken
-        ue["repeat_bytes"] -= taken
-        block["bytes"] -= taken
-        if not block["bytes"]:
-            packets[block["first"]]["in_air"] -= 1
+        else:  # Its hold passes to the new block.
             ue["failed_next"] += 1
-    return room_bytes
+    return int(room_bytes - process["repeated_bytes"])
 
 
 @kernel
@@ -70,13 +70,30 @@ def is_stalled(ue: Any) -> bool:
 @kernel
 def conclude(cell: Cell, u: int, process: Any, packets: Any) -> None:
     """Take the final outcome of a block's HARQ."""
-    ue, repeats = cell.ues[u], process["first_repeated"] != NONE
-    if not process["decoded"]:
-        block = cell.failed[u, ue["failed_end"] % cell.failed.shape[1]]
-        ue["failed_end"] += 1
-        block["first"] = process["first_repeated"] if repeats else process["first"]
-        block["last"] = process["last_repeated"] if process["first"] == NONE else process["last"]
-        block["bytes"], block["due_tti"] = process["bytes"], cell.counts[0]["tti"] + cell.retry_ttis
-        packets[block["first"]]["in_air"] += 1
-    if repeats:
+    if process["repeated_bytes"]:
         packets[process["first_repeated"]]["in_air"] -= 1
+    if not process["decoded"]:
+        _queue(
+            cell,
+            u,
+            packets,
+            process["first_repeated"],
+            process["last_repeated"],
+            process["repeated_bytes"],
+        )
+        _queue(cell, u, packets, process["first"], process["last"], process["bytes"])
+
+
+@kernel
+def _queue(cell: Cell, u: int, packets: Any, first: int, last: int, size_bytes: int) -> None:
+    ue, failed = cell.ues[u], cell.failed[u]
+    if not size_bytes:
+        return
+    if ue["failed_end"] - ue["failed_next"] == len(failed):  # Only a link that is dead gets here.
+        _give_up(packets, first, last)
+        return
+    block = failed[ue["failed_end"] % len(failed)]
+    ue["failed_end"] += 1
+    block["first"], block["last"], block["bytes"] = first, last, size_bytes
+    block["due_tti"] = cell.counts[0]["tti"] + cell.retry_ttis
+    packets[first]["in_air"] += 1

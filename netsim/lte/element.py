@@ -116,7 +116,7 @@ def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: i
     ues["queue_bytes"][link.ues :] = state.FULL_BUFFER_BYTES
     period_ms, average_ms = link.cqi_period_tti * link.tti_ms, link.cqi_average_ms
     # Blocks that are in HARQ when the window closes may fail too, and so may those that repeat parts.
-    most_failed = 2 * arq.WINDOW + link.ack_delay_tti if link.rlc == "am" else 1
+    most_failed = 2 * arq.WINDOW if link.rlc == "am" else 1
     step_db = _OUTER_LOOP_STEP_DB if link.outer_loop else 0.0
     return state.Cell(
         tti_s=link.tti_ms / 1e3,

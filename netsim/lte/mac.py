@@ -91,7 +91,7 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
             counts["logged"] += 1
             if process["decoded"] or process["attempts"] == cell.max_attempts:
                 rlc.resolve(cell, process, packets)
-                if cell.is_acknowledged and process["bytes"]:
+                if cell.is_acknowledged:
                     arq.conclude(cell, u, process, packets)
         average = ue["average_bits"] + (new_bits - ue["average_bits"]) / _AVERAGE_TTIS
         ue["average_bits"] = max(average, 1e-3)

@@ -208,19 +208,20 @@ class LteSettings:
         if self.snr_db is not None or self.fading == "none" or not self.speed_kmh:
             return []
         age_ms = self.tti_ms * (self.cqi_delay_tti + (self.cqi_period_tti - 1) / 2)
+        age_ms += self.cqi_average_ms
         coherence_ms = 9e3 / (16 * math.pi * doppler_hz(self.speed_kmh))
         if age_ms <= coherence_ms:
             return []
-        if self.cqi == "wideband" and self.cqi_average_ms >= age_ms:
-            effect = "No scheduler can follow the fading, as in a real cell at this speed."
-        else:
-            effect = (
-                "Link adaptation chases peaks that have passed, and pf can fall below rr. A real "
-                "cell would average a wideband CQI, as preset=deployed does."
-            )
+        if self.cqi == "wideband" and self.cqi_average_ms:
+            return [
+                "lte: the CQI is older than the channel's coherence time, so no scheduler gains from "
+                "fading. A real cell is the same at such a speed."
+            ]
         return [
             f"lte: the CQI is {age_ms:g} ms old on average, but at {self.speed_kmh:g} km/h the "
-            f"channel's coherence time is {coherence_ms:.2g} ms. {effect}"
+            f"channel's coherence time is {coherence_ms:.2g} ms. Link adaptation chases peaks that "
+            "have passed, and pf can fall below rr. A real cell would average a wideband CQI, as "
+            "preset=deployed does."
         ]
 
     def _warn_of_idle_settings(self) -> None:
@@ -230,6 +231,22 @@ class LteSettings:
             warn_if_set(self, ["rlc_retry_ms"], "without rlc=am")
         if self.scheduler not in ("mlwdf", "exppf"):
             warn_if_set(self, ["target_delay_ms"], "without scheduler=mlwdf or scheduler=exppf")
+        elif self.scheduler == "mlwdf" and not self.background_ues:
+            warn_if_set(
+                self, ["target_delay_ms"], "on mlwdf with no background_ues, since all share it"
+            )
+        elif self.scheduler == "exppf" and self.ues == 1:
+            warnings.warn(
+                "lte: exppf favours a UE only if it waits longer than the other viewers, so with "
+                "ues=1 it is pf. To favour a viewer over background_ues, use mlwdf.",
+                stacklevel=1,
+            )
+        if self.rlc == "am" and self.rlc_retry_ms >= 2 * self.discard_ms:
+            warnings.warn(
+                "lte: rlc=am repairs nothing, since a block is given up after twice discard_ms, "
+                "which is before rlc_retry_ms.",
+                stacklevel=1,
+            )
         if not self.outer_loop:
             warn_if_set(self, ["target_bler"], "with outer_loop=false")
         if not self.drop_upper_layers:

@@ -70,10 +70,11 @@ PROCESS = np.dtype(
         ("groups", "i8"),  # A bit for each resource block group.
         ("rbs", "i8"),
         ("mcs", "i8"),
-        ("bytes", "i8"),  # Of the packets that it carries.
-        ("first", "i8"),  # The packets of which it has new bytes,
+        ("bytes", "i8"),  # Its new bytes, and the first and last packet that they are of.
+        ("first", "i8"),
         ("last", "i8"),
-        ("first_repeated", "i8"),  # and those that RLC sends again. Either first may be NONE.
+        ("repeated_bytes", "i8"),  # The same for what RLC sends again.
+        ("first_repeated", "i8"),
         ("last_repeated", "i8"),
     ]
 )

@@ -57,8 +57,8 @@ class Wifi(WifiSettings, Link):
         rate_mbps: A fixed rate of that standard in Mb/s: 6 to 54, or 6.5 to 65 for 802.11n.
         mcs: A fixed 802.11n rate by its index from 0 to 7, in place of `rate_mbps`.
         access: Our sender's access, named as in the table above.
-        ampdu_bytes: The largest 802.11n aggregate, in bytes. 0 turns it off. `None` is
-            65535, but 0 for `voice` and `background`, as in ns-3.
+        ampdu_bytes: The largest 802.11n aggregate of every station, in bytes. 0 turns it off.
+            `None` is 65535, but 0 for `voice` and `background`, as in ns-3.
         long_slot: Whether 802.11g uses its slot of 20 µs in place of 9 µs.
         attempts: How many transmissions a frame gets in all. With aggregation, a frame is given
             up only after `lifetime_ms`, and this many failures in a row only reset the window.

@@ -93,6 +93,6 @@ class WifiSettings:
         if self.attempts != WifiSettings.attempts and self._ampdu_bytes(self.access):
             warnings.warn(
                 "wifi: with aggregation, a frame is given up only after lifetime_ms, whatever its "
-                "attempts. Add ampdu_bytes=0 to limit them.",
+                "attempts. Add ampdu_bytes=0 to limit them, which stops the rivals' aggregation too.",
                 stacklevel=1,
             )

@@ -10,12 +10,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from experiments import probe_link
 from experiments.evidence import deployed
 from experiments.evidence.networks import ns3_lte_mbps
-from netsim import Lte, constant_rate, parse_links, simulate
+from netsim import Lte, constant_rate, measure_qos, parse_links, simulate
 from netsim.lte.fading import PROFILES
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*coherence time")
+pytestmark = pytest.mark.filterwarnings("ignore:.*coherence time", "ignore:.*repairs nothing")
 
 
 @pytest.mark.parametrize("antennas", [1, 2])
@@ -62,7 +63,9 @@ def test_a_preset_gives_way_to_every_setting_that_is_given():
         ("tti_ms=1 cqi_delay_tti=6 speed_kmh=30", True),
         ("cqi_period_tti=40 speed_kmh=30", True),
         ("cqi_period_tti=40 speed_kmh=30 fading=none", False),
+        ("preset=deployed", False),
         ("preset=deployed speed_kmh=30", True),
+        ("cqi_average_ms=500", True),
     ],
 )
 def test_a_cqi_that_is_older_than_the_coherence_time_is_warned_of(words, is_stale):
@@ -132,6 +135,34 @@ def test_a_failed_block_is_sent_again_after_the_retry_time():
     delays_ms = 1e3 * (log["arrived_s"] - log["sent_s"])
     assert expected_ms.max() > 60 and is_one_block.all()
     assert delays_ms.to_numpy() == pytest.approx(expected_ms.to_numpy(), abs=1e-6)
+
+
+def test_a_block_that_is_given_up_takes_only_its_own_packets():
+    cell = "lte ues=1 snr_db=8 tti_ms=1 retransmissions=0 rlc=am discard_ms=50 rlc_retry_ms=60"
+    log = simulate(cell, constant_rate(1e6, 20, size_bytes=100), seed=7).logs[0]
+    # A tenth of the blocks fail, and each can be repeated once. A block has one or two packets, and
+    # the larger ones that carry a repeat fail about twice as often.
+    qos = measure_qos(log)
+    assert 1 < qos["plr_pct"] < 3 and qos["mlbs"] < 3
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("ues=1 scheduler=exppf", "it is pf"),
+        ("scheduler=mlwdf target_delay_ms=10", "no effect"),
+        ("rlc=am discard_ms=10", "repairs nothing"),
+    ],
+)
+def test_a_setting_that_cannot_work_is_warned_of(words, said):
+    with pytest.warns(UserWarning, match=said):
+        parse_links(f"lte {words}")
+
+
+def test_a_probes_total_has_the_background_ues():
+    alone = probe_link("lte ues=1 snr_db=15", seconds=2)["total_mbps"]
+    shared = probe_link("lte ues=1 snr_db=15 background_ues=4", rate_bps=1e6, seconds=2)
+    assert shared["total_mbps"] == pytest.approx(alone, rel=0.1)
 
 
 def test_acknowledged_mode_ends_even_if_no_block_ever_arrives():

@@ -128,6 +128,7 @@ NETWORK = (
         "Mean loss burst",
         "The mean length of the runs of lost packets. It is 0 without loss.",
         unit="packets",
+        better="lower",
     ),
     Column(
         "jitter_rfc3550_ms",

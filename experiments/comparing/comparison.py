@@ -34,6 +34,12 @@ class Compared:
     def is_a_mos(self) -> bool:
         return _is_a_mos(self.score)
 
+    @property
+    def satisfying(self) -> str:
+        """Such as ``a score of 3.5 or more``."""
+        side = "less" if find_column(self.score).better == "lower" else "more"
+        return f"{'a score' if self.is_a_mos else self.score} of {self.satisfied:g} or {side}"
+
 
 def compared(
     database: Database,
@@ -46,8 +52,10 @@ def compared(
     over: Iterable[str] = (),
     where: Mapping[str, Any] | None = None,
 ) -> Compared:
-    if not 0 < share_pct <= 100 or (satisfied is not None and not math.isfinite(satisfied)):
-        raise ValueError("Give a share over 0 and up to 100 %, and a number for what satisfies.")
+    if not 1 < share_pct <= 100 or (satisfied is not None and not math.isfinite(satisfied)):
+        raise ValueError(
+            "Give the share as a percentage, such as 95, and a number for what satisfies."
+        )
     layout = lay_out(database, by, over, where or {})
     measures = layout.rows.loc[:, "stream":].select_dtypes("number").columns.tolist()
     score = find_name(score or leading_score(layout.rows), measures, "a measured column")
@@ -56,11 +64,19 @@ def compared(
     baseline = column.iloc[:1].tolist()[0] if baseline is None else find_value(column, baseline)
     if satisfied is None and _is_a_mos(score):
         satisfied = USUAL_SATISFIED
+    if satisfied is not None and _is_a_mos(score) and not 1 <= satisfied <= 5:
+        raise ValueError(f"{score} runs from 1 to 5, so {satisfied:g} cannot be what satisfies.")
     judging = statistics.Judging(score, find_column(score).better == "lower", satisfied)
     table, capacity = statistics.comparison_table(layout, judging, baseline), None
-    if satisfied is not None and statistics.is_numeric(column) and _falls(table, layout):
+    if (
+        satisfied is not None
+        and statistics.is_numeric(column)
+        and _gets_worse(table, layout, judging)
+    ):
         capacity = statistics.capacity_table(table, layout, share_pct)
     notes = layout.notes + list(_about_the_seeds(layout, table))
+    if not find_column(score).better and not _is_a_mos(score):
+        notes.append(f"A higher {score} is taken to be better.")
     return Compared(
         table, layout.by, layout.others, score, baseline, satisfied, share_pct, capacity, notes
     )
@@ -80,10 +96,11 @@ def _with_scores_only(layout: Layout, score: str) -> Layout:
     return layout._replace(rows=layout.rows[has_one], notes=[*layout.notes, note])
 
 
-def _falls(table: pd.DataFrame, layout: Layout) -> bool:
+def _gets_worse(table: pd.DataFrame, layout: Layout, judging: statistics.Judging) -> bool:
     """A setting of which more is better, such as the play-out delay, has no capacity."""
-    shares = (rows["satisfied_pct"] for _, rows in statistics.split(table, layout.others))
-    return bool(sum(each.iloc[-1] - each.iloc[0] for each in shares) <= 0)
+    means = (rows["mean"] for _, rows in statistics.split(table, layout.others))
+    rise = sum(each.iloc[-1] - each.iloc[0] for each in means)
+    return bool(rise >= 0 if judging.lower_is_better else rise <= 0)
 
 
 def _about_the_seeds(layout: Layout, table: pd.DataFrame) -> Iterator[str]:
@@ -98,7 +115,7 @@ def _about_the_seeds(layout: Layout, table: pd.DataFrame) -> Iterator[str]:
 def capacity_sentences(comparison: Compared) -> list[str]:
     if comparison.capacity is None:
         return []
-    aim = f"{comparison.share_pct:g} % of the viewers at a score of {comparison.satisfied:g}"
+    aim = f"{comparison.share_pct:g} % of the viewers with {comparison.satisfying}"
     sentences = []
     for row in comparison.capacity.to_dict("records"):
         held = ", ".join(setting_in_words(name, row[name]) for name in comparison.others)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from experiments.columns.lookup import find_column
 from experiments.comparing.settings import (
     dealt_settings,
     independent,
@@ -18,8 +19,8 @@ from experiments.comparing.settings import (
 from experiments.store.database import Database
 from netsim.inner import suggest
 
-#: Their changing with the compared setting is no news.
-_RESTATING = ("link", "back", "netem", "tbf", "htb", "bottleneck")
+#: A study's own name for a value, such as ``loss``, stands for the text that it is put into.
+_TEXTS = ("link", "back", "netem", "tbf", "htb", "bottleneck")
 
 
 class Layout(NamedTuple):
@@ -37,30 +38,75 @@ def lay_out(database: Database, by: str, over: Iterable[str], where: Mapping[str
     configuration = database.manifest["configuration"]
     rows = with_link_settings(database.results, configuration)
     names = setting_names(rows)
+    by = _varying_name(by, rows, names, database)
+    # In the study's order, so that leaving rows out does not change which value is the first.
+    rows = rows.iloc[pd.factorize(rows[by], use_na_sentinel=False)[0].argsort(kind="stable")]
+    rows = rows.reset_index(drop=True)
     for name, wanted in where.items():
         column = find_name(name, [*names, "seed", "ue"])
         values = wanted if isinstance(wanted, list | tuple | range) else [wanted]
         found = [each for value in values for each in _find_values(rows[column], value)]
+        if column != by and all(map(pd.notna, found)):
+            rows = _matched_with_each(rows, by, [column])
         rows = rows[rows[column].isin(found)]
-    varying = [name for name in names if rows[name].nunique(dropna=False) > 1]
-    if not varying:
-        raise ValueError(f"No setting varies in {database.folder}, so there is nothing to compare.")
-    by = find_name(by, varying, "a setting that varies here")
-    over = [find_name(name, varying, "a setting that varies here") for name in over]
+    _varying_name(by, rows, names, database)
+    over = [_varying_name(name, rows, names, database) for name in over]
     if by in over:
         raise ValueError(f"{by} cannot be both compared and averaged over.")
+    varying = [name for name in names if rows[name].nunique(dropna=False) > 1]
     dealt = [name for name in dealt_settings(configuration) if name in varying and name != by]
     others = independent(rows, [name for name in varying if name not in dealt], [by, *over])
-    notes = [f"The means are over all values of {name}." for name in over]
-    if "clip" in dealt and "clip" not in over:
-        notes.append("The means are over the clips, which are dealt to a cell's UEs in turn.")
     rows = _matched_with_each(rows, by, others)
-    rest = [name for name in varying if name not in (by, *others, *over, *dealt, *_RESTATING)]
-    if tied := [name for name in rest if _changes_with(rows, name, by, [*others, *over])]:
-        notes.append(
-            f"These settings change along with {by}, so a difference may be theirs: {', '.join(tied)}."
+    notes = [
+        f"The means are over all values of {name}, each with the same weight." for name in over
+    ]
+    notes += (
+        _about_dealt_clips(rows, by) if configuration.get("mix_clips") and "clip" in varying else []
+    )
+    labels = {name for each in configuration.get("conditions", ()) for name in each["labels"]}
+    hidden = [name for name in varying if name not in (by, *others, *over, *dealt)]
+    for key in (by, *others):
+        is_filled_in = key.removeprefix("set_") in labels - {"condition"}
+        tied = _tied_to(
+            key, rows, hidden, [k for k in (by, *others, *over) if k != key], is_filled_in
         )
+        if tied and key != "link":
+            notes.append(
+                f"These change along with {key}, so a difference may be theirs: {', '.join(tied)}."
+            )
     return Layout(rows, by, others, over, notes)
+
+
+def _varying_name(name: str, rows: pd.DataFrame, names: list[str], database: Database) -> str:
+    varying = [each for each in names if rows[each].nunique(dropna=False) > 1]
+    if not varying:
+        raise ValueError(f"No setting varies in {database.folder}, so there is nothing to compare.")
+    return find_name(name, varying, "a setting that varies here")
+
+
+def _about_dealt_clips(rows: pd.DataFrame, by: str) -> list[str]:
+    if by == "clip":
+        return [
+            "The clips are dealt to different UEs of a cell, so a difference is also one of places."
+        ]
+    notes = ["The means are over the clips, which are dealt to a cell's UEs in turn."]
+    shares = pd.crosstab(rows[by].astype(str), rows["clip"], normalize="index").round(9)
+    if len(shares.drop_duplicates()) > 1:
+        notes.append(
+            f"Each clip's share changes along with {by}. To avoid that, send one clip, or keep the "
+            "number of UEs a multiple of the number of clips."
+        )
+    return notes
+
+
+def _tied_to(
+    key: str, rows: pd.DataFrame, hidden: list[str], held: list[str], is_filled_in: bool
+) -> list[str]:
+    """Return the settings that change when only ``key`` does, leaving out those that restate it."""
+    tied = [name for name in hidden if _changes_with(rows, name, key, held)]
+    has_parts = any(not find_column(name).meaning for name in (key, *hidden) if name != "condition")
+    restating = _TEXTS if is_filled_in else ["link"] * has_parts
+    return [name for name in tied if name not in restating]
 
 
 def find_name(name: str, known: list[str], what: str = "a setting") -> str:
@@ -75,7 +121,7 @@ def find_value(column: pd.Series, wanted: Any) -> Any:
     """Return the column's own value that this is, or that this text spells."""
     values = column.unique().tolist()
     for value in values:
-        spellings = {str(value).lower(), value_in_words("", value).lower()}
+        spellings = {str(value).lower(), value_in_words(str(column.name), value).lower()}
         if value == wanted or str(wanted).strip().lower() in spellings:
             return value
     listed = ", ".join(value_in_words("", value) for value in values[:20])
@@ -93,8 +139,9 @@ def _find_values(column: pd.Series, wanted: Any) -> list[Any]:
 def _changes_with(rows: pd.DataFrame, name: str, by: str, held: list[str]) -> bool:
     if rows[name].astype(str).equals(rows[by].astype(str)):  # A label may repeat a link's setting.
         return False
+    rows = rows[rows[name] != ""]  # As for the back path of a transport that has none.
     counts = rows.groupby(held, dropna=False)[name].nunique() if held else [rows[name].nunique()]
-    return bool(max(counts) > 1)
+    return bool(max(counts, default=0) > 1)
 
 
 def _matched_with_each(rows: pd.DataFrame, by: str, others: list[str]) -> pd.DataFrame:

@@ -44,12 +44,16 @@ _VALUES = {
 def with_link_settings(results: pd.DataFrame, configuration: Mapping[str, Any]) -> pd.DataFrame:
     """Return the results with a column for each setting that differs among its links.
 
-    They come just before `link`. One whose name is taken begins with its link's name.
+    They come just before `link`. One whose name is taken begins with its link's name. Chains that
+    are of different kinds of link have no settings in common, and get none.
     """
-    by_text = {}
+    by_text, kinds = {}, set()
     for condition in configuration.get("conditions", ()):
         links = condition["links"]
         by_text[" | ".join(link["spec"] for link in links)] = _flat(links)
+        kinds.add(tuple(link["spec"].split()[0] for link in links))
+    if len(kinds) > 1:
+        return results
     table = pd.DataFrame(by_text.values(), index=list(by_text)).reindex(results["link"].unique())
     results = results.copy()
     for name in table.columns[table.nunique() > 1]:

@@ -43,8 +43,19 @@ def values_in_order(column: pd.Series) -> list[Any]:
 
 
 def split(table: pd.DataFrame, names: list[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """Yield each combination of these columns' values, with its rows."""
-    for values, rows in table.groupby(names, sort=False, dropna=False) if names else [((), table)]:
+    """Yield each combination of these columns' values, with its rows. Numbers rise."""
+    ranks = [
+        pd.Index(values_in_order(table[name].dropna())).get_indexer(table[name]) for name in names
+    ]
+    # A missing value has the rank -1, and goes last.
+    in_order = (
+        table.iloc[np.lexsort([rank % (len(table) + 1) for rank in ranks[::-1]])]
+        if names
+        else table
+    )
+    for values, rows in (
+        in_order.groupby(names, sort=False, dropna=False) if names else [((), table)]
+    ):
         yield dict(zip(names, values, strict=True)), rows
 
 
@@ -62,18 +73,24 @@ def comparison_table(layout: Layout, judging: Judging, baseline: Any) -> pd.Data
     """The UEs of a cell are not independent, so each seed is first reduced to its mean."""
     by, lines, order = layout.by, [], values_in_order(layout.rows[layout.by])
     for held, group in split(layout.rows, layout.others):
-        of_baseline = group[group[by].isin([baseline])].groupby("seed")[judging.score].mean()
+        of_baseline = _by_seed(group[judging.score], group[group[by].isin([baseline])], layout.over)
         for value in order:
             if len(rows := group[group[by].isin([value])]):
                 lines.append(held | {by: value} | _figures(rows, judging, of_baseline, layout.over))
     return pd.DataFrame(lines, columns=[*layout.others, by, *FIGURES])
 
 
+def _by_seed(values: pd.Series, rows: pd.DataFrame, over: list[str]) -> pd.Series:
+    """Each value of an averaged setting has the same weight, however many sequences it has."""
+    keys = [rows[name] for name in ("seed", *over)]
+    return values.loc[rows.index].groupby(keys, dropna=False).mean().groupby(level=0).mean()
+
+
 def _figures(
     rows: pd.DataFrame, judging: Judging, of_baseline: pd.Series, over: list[str]
 ) -> dict[str, Any]:
-    scores, seeds = rows[judging.score], rows["seed"]
-    by_seed = scores.groupby(seeds).mean()
+    scores = rows[judging.score]
+    by_seed = _by_seed(scores, rows, over)
     figures: dict[str, Any] = {"seeds": len(by_seed)}
     figures["mean"], figures["ci95"] = mean_and_interval(by_seed)
     figures["difference"], figures["difference_ci95"] = mean_and_interval(by_seed - of_baseline)
@@ -81,12 +98,12 @@ def _figures(
         is_good = (
             scores <= judging.satisfied if judging.lower_is_better else scores >= judging.satisfied
         )
-        shares = 100 * is_good.groupby(seeds).mean()
+        shares = 100 * _by_seed(is_good, rows, over)
         figures["satisfied_pct"], figures["satisfied_ci95"] = mean_and_interval(shares)
     figures["worst_5pct"] = scores.quantile(0.95 if judging.lower_is_better else 0.05)
     if "received_kbps" in rows:
         rates = rows["received_kbps"].astype(float)
-        figures["throughput_kbps"] = rates.groupby(seeds).mean().mean()
+        figures["throughput_kbps"] = _by_seed(rates, rows, over).mean()
         cells = [rows[name] for name in ("seed", *over)]
         by_cell, squares = (
             rates.groupby(cells, dropna=False),

@@ -41,7 +41,7 @@ not share out among workers.
 {others}
 The SD channels are 720x576: ten of H.264 at 2.5 Mb/s, and five of MPEG-2 at 4 Mb/s. The HD channel is
 1080p H.264 at 8 Mb/s. All have sound. Their sender runs on the same two cores, and its time is not
-counted.
+counted. When a channel falls behind, the mosaic shows fewer pictures, and every frame is still examined.
 """
 
 

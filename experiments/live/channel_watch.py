@@ -68,6 +68,9 @@ class ChannelWatch:
             self._examiner.take(self._waiting.popleft(), self._flow.parameter_sets)
         return bool(self._waiting)
 
+    def is_behind(self, now_ns: int) -> bool:
+        return bool(self._waiting) and now_ns - self._waiting[0].time_ns > _MOST_BEHIND_NS / 2
+
     def report(self, now_ns: int, *, with_picture: bool, is_last: bool = False) -> Report:
         """``now_ns`` is a time before which every datagram has been taken."""
         now_s, examiner = max(now_ns / 1e9, self._report_s), self._examiner
@@ -90,9 +93,9 @@ class ChannelWatch:
             )
             self._pooled_s = max(self._pooled_s + _SECOND, now_s - _SECOND / 2)
         was_open, self._open = self._open, {each.alarm for each in report.alarms if each.is_open}
-        # The page's pictures are the first thing to give way when there is too much to do.
-        is_busy = bool(self._waiting) and now_ns - self._waiting[0].time_ns > _MOST_BEHIND_NS / 2
-        is_wanted = with_picture and not is_busy and self._previewed != examiner.frames
+        is_wanted = (
+            with_picture and not self.is_behind(now_ns) and self._previewed != examiner.frames
+        )
         if self._open - was_open or is_wanted:
             report.picture, self._previewed = examiner.preview(), examiner.frames
         if examiner.sound_s is not None and now_s - examiner.sound_s < self._waits_s["no_audio"]:

@@ -7,6 +7,7 @@ then start at once, and share most of their memory.
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import gc
 import itertools
 import math
@@ -32,6 +33,9 @@ _VIEWED_NS, _UNVIEWED_NS = 65 * 10**6, 190 * 10**6
 #: A socket is read this often, since work in batches costs much less. It is read sooner if that
 #: brought many datagrams, which a small buffer might not have held.
 _PAUSE_S, _SHORT_PAUSE_S, _MANY, _MOST_AT_ONCE = 0.07, 0.02, 80, 1000
+#: Once any channel falls behind, all save work for a while: they report seldom, so the page gets
+#: fewer pictures, and read in larger batches. Every frame is still examined.
+_THRIFT_S, _THRIFTY_NS, _THRIFTY_PAUSE_S = 10.0, 240 * 10**6, 0.12
 _RESTART_S, _STUCK_S = 1.0, 20.0
 _STOP = "stop"
 #: Otherwise glibc gives each picture's memory back to the system, and asks for it again.
@@ -116,6 +120,16 @@ def _load_everything() -> None:
     gc.freeze()
 
 
+class _Shared(ctypes.Structure):
+    """What the supervisor and all its children can read and write."""
+
+    _fields_ = (
+        ("is_viewed", ctypes.c_bool),
+        ("is_over", ctypes.c_bool),
+        ("thrifty_until_s", ctypes.c_double),
+    )
+
+
 @dataclass
 class _Child:
     place: int
@@ -128,14 +142,14 @@ class _Supervisor:
         methods = multiprocessing.get_all_start_methods()
         self._context: Any = multiprocessing.get_context("fork" if "fork" in methods else "spawn")
         self._rota, self._pipe, self._is_stopping = rota, pipe, False
-        self._is_viewed, self._is_over = (self._context.RawValue("b", False) for _ in range(2))
+        self._shared = self._context.RawValue(_Shared)
         self._children: dict[Any, _Child] = {}  # By the pipe that each reports on.
 
     def run(self) -> None:
         groups = self._rota.groups
         for group in itertools.cycle(groups):
             end_s = time.monotonic() + (self._rota.turn_s if len(groups) > 1 else math.inf)
-            self._is_over.value, due_s = False, dict.fromkeys(group, 0.0)
+            self._shared.is_over, due_s = False, dict.fromkeys(group, 0.0)
             while time.monotonic() < end_s and not self._is_stopping:
                 running = {child.place for child in self._children.values()}
                 for place in group:
@@ -143,7 +157,7 @@ class _Supervisor:
                         self._start(place)
                         due_s[place] = time.monotonic() + _RESTART_S
                 self._pass_on()
-            self._is_over.value = True
+            self._shared.is_over = True
             while self._children:
                 self._pass_on()
             if self._is_stopping:
@@ -157,14 +171,7 @@ class _Supervisor:
         ours, theirs = self._context.Pipe(duplex=False)
         inherited = [self._pipe, ours, *self._children]
         is_forked = self._context.get_start_method() == "fork"
-        arguments = (
-            place,
-            self._rota,
-            theirs,
-            self._is_viewed,
-            self._is_over,
-            inherited * is_forked,
-        )
+        arguments = (place, self._rota, theirs, self._shared, inherited * is_forked)
         process = self._context.Process(target=_watch_one, args=arguments)
         process.start()
         theirs.close()
@@ -186,7 +193,7 @@ class _Supervisor:
         if self._pipe in ready:
             order = self._pipe.recv()
             self._is_stopping |= order == _STOP
-            self._is_viewed.value = order is True
+            self._shared.is_viewed = order is True
 
     def _bury(self, pipe: Connection) -> None:
         child = self._children.pop(pipe)
@@ -205,25 +212,25 @@ def _failure(place: int, since_s: float, why: str) -> Report:
 
 
 def _watch_one(
-    place: int, rota: Rota, pipe: Connection, is_viewed: Any, is_over: Any, inherited: list[Any]
+    place: int, rota: Rota, pipe: Connection, shared: _Shared, inherited: list[Any]
 ) -> None:
     """With the inherited pipes closed, a report fails once the supervisor is gone."""
     for each in inherited:
         each.close()
     with contextlib.suppress(BrokenPipeError):
-        if listener := _listener(place, rota.channels[place], pipe, is_over):
+        if listener := _listener(place, rota.channels[place], pipe, shared):
             watch = ChannelWatch(
                 place, rota.channels[place], time.monotonic_ns(), expect_audio=rota.expect_audio
             )
-            _run(watch, listener, pipe, is_viewed, is_over)
+            _run(watch, listener, pipe, shared)
         else:
             pipe.send(Report(place, time.monotonic(), is_last=True))
 
 
-def _listener(place: int, channel: Channel, pipe: Connection, is_over: Any) -> Listener | None:
+def _listener(place: int, channel: Channel, pipe: Connection, shared: _Shared) -> Listener | None:
     """Try until the socket opens or the turn ends."""
     since_s = time.monotonic()
-    while not is_over.value:
+    while not shared.is_over:
         try:
             return Listener(channel.address)
         except ValueError as error:
@@ -232,9 +239,7 @@ def _listener(place: int, channel: Channel, pipe: Connection, is_over: Any) -> L
     return None
 
 
-def _run(
-    watch: ChannelWatch, listener: Listener, pipe: Connection, is_viewed: Any, is_over: Any
-) -> None:
+def _run(watch: ChannelWatch, listener: Listener, pipe: Connection, shared: _Shared) -> None:
     reported_ns, is_last, taken = 0, False, 0
     while not is_last:
         read_until_ns = time.monotonic_ns()
@@ -244,12 +249,16 @@ def _run(
         if listener.has_more:
             read_until_ns = min(read_until_ns, arrival.time_ns)
         has_more = watch.work(time.monotonic_ns(), read_until_ns) or listener.has_more
-        is_last, with_picture = bool(is_over.value), bool(is_viewed.value)
-        if is_last or time.monotonic_ns() - reported_ns >= (
-            _VIEWED_NS if with_picture else _UNVIEWED_NS
-        ):
+        if watch.is_behind(time.monotonic_ns()):
+            shared.thrifty_until_s = time.monotonic() + _THRIFT_S
+        is_last, with_picture = shared.is_over, shared.is_viewed
+        period_ns = _VIEWED_NS if with_picture else _UNVIEWED_NS
+        pause_s, is_thrifty = _PAUSE_S, time.monotonic() < shared.thrifty_until_s
+        if is_thrifty:
+            period_ns, pause_s = _THRIFTY_NS, _THRIFTY_PAUSE_S
+        if is_last or time.monotonic_ns() - reported_ns >= period_ns:
             reported_ns = time.monotonic_ns()
             pipe.send(watch.report(read_until_ns, with_picture=with_picture, is_last=is_last))
         if not has_more:
-            time.sleep(_SHORT_PAUSE_S if taken > _MANY else _PAUSE_S)
+            time.sleep(_SHORT_PAUSE_S if taken > _MANY else pause_s)
             taken = 0

@@ -28,6 +28,7 @@ PLOTS = {
 }
 COLUMN_WIDTH_MM, MOST_PANELS = 88.0, 12
 _MM_AN_INCH, _LEAST_PANEL_IN, _PANEL_HEIGHT_IN = 25.4, 2.4, 1.9
+_SLANTED_IN, _SLANTED_LETTERS = 1.1, 40
 _MARKERS = "os^Dv*"
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
 _STYLE: Any = {"font.size": 8, "axes.titlesize": 8, "pdf.fonttype": 42, "svg.hashsalt": "vidqoe"}
@@ -65,6 +66,7 @@ def draw_comparison(comparison: Compared, plot: str, width_mm: float) -> Figure:
     letters = int(15 * width_in / across)
     with page.drawing(), matplotlib.rc_context(_STYLE):
         height_in = 0.55 + _PANEL_HEIGHT_IN * down + 0.35 * bool(of_lines)
+        height_in += _SLANTED_IN * down * _must_slant(comparison, letters)
         figure, axes = page.panels(down, across, width_in, height_in, sharey=True)
         drawn = {}
         for number, (axis, (held, rows)) in enumerate(zip(axes, groups, strict=False)):
@@ -126,6 +128,7 @@ def _draw_line(
         elinewidth=0.7,
         capsize=2,
     )
+    bars[0].set_clip_on(False)  # A marker at the end of the scale stays whole.
     return bars[0]
 
 
@@ -133,19 +136,36 @@ def _is_logarithmic(order: list[Any]) -> bool:
     return len(order) > 2 and order[0] > 0 and order[-1] >= 16 * order[0]
 
 
+def _must_slant(comparison: Compared, letters: int) -> bool:
+    column = comparison.table[comparison.by]
+    texts = [value_in_words(comparison.by, value) for value in column.unique()]
+    longest = max(len(word) for text in texts for word in text.split() or [""])
+    return not is_numeric(column) and longest > letters // len(texts) - 1
+
+
+def _shortened(text: str) -> str:
+    half = _SLANTED_LETTERS // 2
+    return text if len(text) <= _SLANTED_LETTERS else f"{text[:half]}...{text[3 - half :]}"
+
+
 def _mark_the_axes(axis: Any, comparison: Compared, plot: str, letters: int) -> None:
     column = comparison.table[comparison.by]
     order = values_in_order(column)
     texts = [value_in_words(comparison.by, value) for value in order]
     if not is_numeric(column):
-        room = letters // len(order) - 1
-        if max(len(word) for text in texts for word in text.split() or [""]) <= room:
-            axis.set_xticks(range(len(order)), [textwrap.fill(text, room) for text in texts])
-        else:
-            texts = [textwrap.fill(text, 24, max_lines=3, placeholder="...") for text in texts]
+        if _must_slant(comparison, letters):
+            texts = [_shortened(text) for text in texts]
             axis.set_xticks(
-                range(len(order)), texts, rotation=40, ha="right", rotation_mode="anchor"
+                range(len(order)),
+                texts,
+                rotation=45,
+                ha="right",
+                rotation_mode="anchor",
+                fontsize=7,
             )
+        else:
+            room = letters // len(order) - 1
+            axis.set_xticks(range(len(order)), [textwrap.fill(text, room) for text in texts])
         axis.set_xlim(-0.5, len(order) - 0.5)
     else:
         if _is_logarithmic(order):

@@ -48,7 +48,7 @@ def caption(comparison: Compared) -> str:
             f"Means over {count} seeds, with 95 % intervals. Differences are paired by seed."
         )
     if comparison.satisfied is not None:
-        words.append(f"A viewer is satisfied at a score of {comparison.satisfied:g} or better.")
+        words.append(f"A viewer is satisfied with {comparison.satisfying}.")
     if comparison.score.startswith("mos_"):
         words.append(f"{comparison.score} is a model's estimate, not a rating by viewers.")
     return " ".join([*words, *comparison.notes])

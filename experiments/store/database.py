@@ -105,6 +105,11 @@ class Database:
             raise ValueError(
                 f"{kind} is not known; choose from {', '.join([*VIDEO_KINDS, *WRITERS])}."
             )
+        if not self.manifest["configuration"].get("pictures", True):
+            raise ValueError(
+                f"{self.folder} was made with pictures = false, so it has no packet logs to export "
+                "from. Run the study with pictures and a new --out."
+            )
         ids = list(dict.fromkeys([only] if isinstance(only, str) else only))
         if unknown := set(ids) - set(self.results["id"]):
             raise ValueError(

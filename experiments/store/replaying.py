@@ -63,7 +63,8 @@ def _simulated(
     configuration, seed = manifest["configuration"], int(row["seed"])
     chain, loop = _chain(folder, configuration, row["link"]), None
     if row.get("transport", "none") != "none":
-        back = _chain(folder, configuration, row["back"]) if pd.notna(row.get("back")) else None
+        has_back = pd.notna(row.get("back")) and row["back"] != ""
+        back = _chain(folder, configuration, row["back"]) if has_back else None
         loop = as_loop(_parsed(netsim.Transport, row["transport"]), back, float(row["playout_ms"]))
     parts = parts_of(loop.transport) if loop else None
     is_live = bool(parts and parts.is_live)

@@ -41,8 +41,9 @@ def explain_frame(story: Story, display: int) -> dict[str, Any]:
     if culprit is not None:
         sentence = f"{subject} was {frame['fate']}."
         if culprit is not frame:
+            verb = "depends" if "damaged" in frame else "may depend"
             sentence = (
-                f"{subject} came in time, but depends on frame {culprit['display']} "
+                f"{subject} came in time, but {verb} on frame {culprit['display']} "
                 f"({culprit['type']}), which was {culprit['fate']}."
             )
         suspects = packets[is_bad & (packets["frame"] == culprit["frame"])]
@@ -62,22 +63,27 @@ def explain_frame(story: Story, display: int) -> dict[str, Any]:
 
 
 def _damaging_frame(story: Story, frame: pd.Series) -> pd.Series | None:
-    """Return the missing reference with which a damaged frame's damage began."""
+    """Return the first missing reference since a damaged frame's key frame, or since all was sound.
+
+    Where the damage is not known, as in a receiver's capture, return the latest that may be one.
+    """
     assert story.frames is not None
-    if not frame.get("damaged", True):
-        return None
     earlier = story.frames[story.frames["frame"] <= frame["frame"]].sort_values("frame")
-    is_sound = earlier["type"] == "I"
+    is_key = earlier["type"] == "I"
     if story.reception:
         traced = story.reception.stream.frames.iloc[earlier["frame"]].set_axis(earlier.index)
-        earlier, is_sound = earlier[traced["reference"]], traced["idr"][traced["reference"]]
-    is_sound = ~earlier["damaged"] if "damaged" in earlier else is_sound & (earlier["fate"] == "ok")
+        may_be_used = traced["reference"] | (earlier["type"] == "?")
+        earlier, is_key = earlier[may_be_used], traced["idr"][may_be_used]
     is_missing = earlier["fate"].isin(["lost", "late"])
-    since = is_sound.to_numpy().nonzero()[0].max(initial=0)
-    if is_missing[since:].any():
-        return earlier[since:][is_missing[since:]].iloc[0]
+    is_start = is_key | ~earlier["damaged"] if "damaged" in earlier else is_key
+    since = is_start.to_numpy().nonzero()[0].max(initial=0)
+    missing = earlier[since:][is_missing[since:]]
+    if "damaged" not in frame:
+        return missing.iloc[-1] if len(missing) else None
+    if not frame["damaged"] or not is_missing.any():
+        return None
     # A B frame of an open GOP may depend on what came before a sound I frame.
-    return earlier[is_missing].iloc[-1] if is_missing.any() and "damaged" in earlier else None
+    return missing.iloc[0] if len(missing) else earlier[is_missing].iloc[-1]
 
 
 def explain_packet(story: Story, number: int) -> dict[str, Any]:
@@ -97,7 +103,9 @@ def explain_packet(story: Story, number: int) -> dict[str, Any]:
         ]
         sentences += [f"It spent {', and '.join(parts)}."] * bool(parts)
     is_ahead = (story.sent_s <= sent_s) & (ended_s(story) > sent_s) & (story.packets.index < number)
-    if is_ahead.any():
+    if story.wire is not None and packet["fate"] == "lost":
+        sentences += _about_repeats(story, story.wire, number, sent_s)
+    if story.has_delay and is_ahead.any():
         ahead_kb = story.packets["size_bytes"][is_ahead].sum() / 1e3
         sentences.append(
             f"When it was sent, {ahead_kb:.1f} kB of this video were still ahead of it."
@@ -119,7 +127,7 @@ def _fate_in_words(story: Story, number: int, packet: pd.Series) -> str:
         why = f", because {_CAUSES[cause]}" if cause in _CAUSES else ""
         return f"Packet {number} was lost{why}{f' ({cause})' if cause else ''}."
     repair = f", repaired by {packet['repaired_by']}" if packet.get("repaired_by") else ""
-    if pd.isna(packet["sent_s"]):
+    if not story.has_delay:
         return f"Packet {number} was {packet['fate']}{repair}."
     delay_ms, due_ms = (
         1e3 * (packet["arrived_s"] - packet["sent_s"]),
@@ -127,6 +135,18 @@ def _fate_in_words(story: Story, number: int, packet: pd.Series) -> str:
     )
     verdict = "came too late" if packet["fate"] == "late" else "came in time"
     return f"Packet {number} {verdict}{repair}: it took {delay_ms:.0f} ms, and had {due_ms:g} ms."
+
+
+def _about_repeats(story: Story, wire: pd.DataFrame, number: int, sent_s: float) -> Iterator[str]:
+    repeats = wire[(wire["media"] == number) & (wire["kind"] == "retransmission")]
+    if repeats["arrived_s"].notna().any():
+        took_ms, due_ms = (
+            1e3 * (repeats["arrived_s"].min() - sent_s),
+            story.sequence.row["playout_ms"],
+        )
+        yield f"It was sent again. That copy took {took_ms:.0f} ms, but it had only {due_ms:g} ms."
+    elif len(repeats):
+        yield f"It was sent again {len(repeats)} time(s), and lost each time."
 
 
 def _in_the_cell(blocks: pd.DataFrame, from_s: float, to_s: float) -> Iterator[str]:

@@ -15,7 +15,6 @@ from experiments.tables.files import replacing, sha256
 from experiments.viewing.story import Story
 
 _MOST_WIDTH, _CRF, _MOST_KEPT = 2592, 14, 20
-LOSS_FREE = "Loss-free decode (the source was not found)"
 
 
 class Pairs:
@@ -32,7 +31,15 @@ class Pairs:
         self._made: list[Path] = []
 
     def left_label(self, story: Story) -> str:
-        return LOSS_FREE if self._source(story) is None else "Source"
+        if self._source(story) is not None:
+            return "Source"
+        # A receiver's capture alone lacks what was lost, so it has no loss-free decode either.
+        is_whole = (story.sequence.stream.nals["size_bytes"] > 0).all()
+        return (
+            "Loss-free decode (the source was not found)"
+            if is_whole
+            else "All that arrived (no source)"
+        )
 
     def file(self, story: Story) -> Path:
         assert story.reception

@@ -10,6 +10,7 @@ import pandas as pd
 
 import codec
 import netsim
+from codec.inner import damaged_frames
 from experiments.store.database import Database
 from experiments.store.replaying import replay
 from experiments.store.sequence import Sequence
@@ -24,6 +25,8 @@ class Story:
     reception: codec.Reception | None = None
     #: The seconds that each packet spent in each stage of its way.
     stages: pd.DataFrame | None = None
+    #: With a transport, all that crossed the links.
+    wire: pd.DataFrame | None = None
     #: This UE's transmissions, and the whole Wi-Fi network's.
     blocks: pd.DataFrame | None = None
     attempts: pd.DataFrame | None = None
@@ -42,6 +45,10 @@ class Story:
         return self.packets["sent_s"].fillna(self.packets["arrived_s"]).ffill().bfill()
 
     @property
+    def has_delay(self) -> bool:
+        return bool(pd.notna(self.sequence.row["delay_ms"]) or self.stages is not None)
+
+    @property
     def fps(self) -> float:
         return float(self.reception.stream.format.fps) if self.reception else 30.0
 
@@ -57,6 +64,8 @@ def story_of(database: Database, sequence: Sequence) -> Story:
         )
     except ValueError as error:
         story.notes.append(f"What happened inside the links is not shown. {error}")
+    if story.packets is not None and not story.has_delay:
+        story.notes.append("With no sender's capture on the same clock, the delays are not known.")
     if story.packets is None or not sequence.row["stream"]:
         return story
     try:
@@ -69,6 +78,10 @@ def story_of(database: Database, sequence: Sequence) -> Story:
         frames = sequence.stream.frames[["display", "frame", "type"]].assign(
             fate=story.reception.fates
         )
+        is_ours = bool(sequence.row.get("b_pyramid"))
+        frames["damaged"] = damaged_frames(
+            sequence.stream.frames, story.reception.fates, strict_pyramid=is_ours
+        )
         story.frames = frames[frames["display"] >= 0].sort_values("display", ignore_index=True)
         story.packets = story.reception.log
         story.notes.append("No pictures were scored, so their quality is not shown.")
@@ -78,6 +91,7 @@ def story_of(database: Database, sequence: Sequence) -> Story:
 def _add_a_replay(story: Story, simulation: netsim.Simulation) -> None:
     flow, names = int(story.sequence.row["ue"]), simulation.table_names
     story.stages = stages_of(simulation, flow)
+    story.wire = simulation.wire_logs[flow] if simulation.wire_logs else None
     if story.packets is None:
         story.packets = simulation.logs[flow]
     # Where each flow has a radio of its own, only the first one's is published.

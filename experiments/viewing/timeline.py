@@ -28,16 +28,33 @@ def timeline(story: Story) -> dict[str, Any]:
         return {}
     length_s = max(float(ended_s(story).max()) - story.start_s, 0.01)
     step_s = max(0.01, length_s / _STEPS)
-    tables = {"packets": _packets(story), "queue": _queue(story, step_s)}
+    tables = {"packets": _packets(story)}
+    if story.has_delay:
+        tables["queue"] = _queue(story, step_s)
     if story.blocks is not None:
         tables["lte"] = _lte(story.blocks, story.start_s, step_s, length_s)
     if story.attempts is not None:
         tables["wifi"] = _wifi(story.attempts, story.start_s, 4 * step_s, length_s)
     parts: dict[str, Any] = {"length_s": length_s}
     if (frames := story.frames) is not None and "display" in frames:
-        tables["frames"] = frames.filter(["display", "type", "fate", "damaged", "psnr_db"])
+        tables["frames"] = frames.filter(["display", "type", "psnr_db"]).assign(
+            state=_states(frames)
+        )
         parts["quality"] = axis_label("psnr_db") if "psnr_db" in frames else None
     return parts | {name: columns_of(table) for name, table in tables.items()}
+
+
+def _states(frames: pd.DataFrame) -> pd.Series:
+    """Tell apart the frames that came in time, as far as is known."""
+    is_ok = frames["fate"] == "ok"
+    if "damaged" not in frames:
+        return frames["fate"].mask(is_ok, "received")
+    states = frames["fate"].mask(is_ok & frames["damaged"], "damaged")
+    if "shown_layer" in frames:
+        states = states.mask(
+            (states == "ok") & (frames["shown_layer"] < frames["shown_layer"].max()), "lower-layer"
+        )
+    return states
 
 
 def _packets(story: Story) -> pd.DataFrame:
@@ -45,7 +62,8 @@ def _packets(story: Story) -> pd.DataFrame:
     assert story.packets is not None
     log = story.packets
     table = log.filter(["packet", "fate"]).assign(
-        time_s=story.sent_s - story.start_s, delay_ms=1e3 * (log["arrived_s"] - log["sent_s"])
+        time_s=story.sent_s - story.start_s,
+        delay_ms=1e3 * (log["arrived_s"] - log["sent_s"]) * story.has_delay,
     )
     table["packet"] = np.arange(len(table))
     stretch = table["packet"] // math.ceil(len(table) / _MOST_PACKETS)

@@ -129,6 +129,31 @@ def test_nothing_is_averaged_in_silence(cell):
     assert len(apart.figure().axes[0].containers) == 2
     pooled = experiments.compare_settings(cell, "ues", over="scheduler")
     assert len(pooled.table) == 3 and "all values of scheduler" in str(pooled)
+    evenly = experiments.compare_settings(
+        cell, "scheduler", over="ues", baseline="round robin"
+    ).table
+    assert evenly["mean"][0] == pytest.approx(apart.table.query("scheduler == 'pf'")["mean"].mean())
+
+
+def test_links_of_different_kinds_keep_their_names(clip, tmp_path):
+    links = ["netem delay 10ms | netem delay 200ms", "wifi", "netem delay 30ms"]
+    study = experiments.Study(clips=[clip], conditions=links, playout_ms=[20, 400], pictures=False)
+    found = experiments.compare_settings(
+        experiments.run_study(study, tmp_path, jobs=1),
+        "playout_ms",
+        score="frames_lost",
+        satisfied=0,
+    )
+    assert found.table["link"].unique().tolist() == links and found.capacity is None
+
+
+def test_dealt_clips_that_confound_a_comparison_are_named(cell):
+    dealt = dataclasses.replace(
+        cell, results=cell.results.assign(clip=np.where(cell.results["ue"] % 3, "a", "b"))
+    )
+    assert "share changes along with ues" in str(experiments.compare_settings(dealt, "ues"))
+    assert "share changes" not in str(experiments.compare_settings(dealt, "scheduler"))
+    assert "also one of places" in str(experiments.compare_settings(dealt, "clip"))
 
 
 @pytest.fixture(scope="module")
@@ -156,6 +181,8 @@ def test_a_controller_is_compared_at_each_fixed_rate_and_what_goes_with_it_is_sa
     found = experiments.compare_settings(mixed, "transport")
     assert len(found.table) == 8 and found.table["difference"].notna().all()
     assert "b_frames" in found.notes[0]
+    at_one_rate = experiments.compare_settings(mixed, "transport", where={"bitrate_kbps": 200})
+    assert at_one_rate.table["transport"].tolist() == ["none", "gcc"] * 2
 
 
 def test_files_for_a_paper_keep_a_users_text_as_text(clip, tmp_path):
@@ -194,6 +221,8 @@ def test_lines_differ_in_grey_and_axes_are_in_words(cell):
         ("--by ues --baseline 3", "Its values are 2, 4, 8"),
         ("--by ues --score mos_overal", "Did you mean mos_overall"),
         ("--by ues --where ues=2", "not a setting that varies"),
+        ("--by ues --satisfied 35", "from 1 to 5"),
+        ("--by ues --share-pct 0.95", "percentage"),
         ("--by ues --figure a.jpg", ".pdf"),
         ("--by ues --score plr_pct --figure a.png --plot satisfied", "which plr_pct satisfies"),
     ],

@@ -32,7 +32,14 @@ def clips(clip, tmp_path_factory):
     "link", [CELL, "wifi stations=3 snr_db=12 fading=rayleigh | netem loss 5%"]
 )
 def test_every_replay_equals_its_stored_log(clips, tmp_path, link):
-    transports = [None, "nack+fec k=4 n=5+pace", "pli+pace", "nack+pli+gcc", "nada"]
+    transports = [
+        None,
+        "fec percent=50",
+        "nack+fec k=4 n=5+pace",
+        "pli+pace",
+        "nack+pli+gcc",
+        "nada",
+    ]
     settings = {"transports": transports, "back": "netem delay 10ms loss 5%", "mix_clips": True}
     run(tmp_path / "a", clips, link, **settings)
     for sequence in experiments.load_database(shutil.move(tmp_path / "a", tmp_path / "b")):

@@ -65,7 +65,7 @@ def test_a_late_or_lost_frame_leads_to_the_radio(database, tmp_path):
         assert said in " ".join(get(client, sequence, f"/frames/{display}")["sentences"])
     timeline = get(client, database[1])["timeline"]
     assert {value for value in timeline["lte"]["sinr_db"] if value} == {-4}
-    assert timeline["frames"]["fate"] == database[1].frames["fate"].tolist()
+    assert timeline["frames"]["state"].count("late") == (database[1].frames["fate"] == "late").sum()
 
 
 @pytest.mark.parametrize("has_source", [True, False])
@@ -116,6 +116,40 @@ def test_a_study_with_no_pictures_is_replayed_and_shown(clip, tmp_path):
     client = app_for(database, tmp_path).test_client()
     assert get(client, database[0])["left"] and "packet" in get(client, database[0], "/frames/9")
     assert "packet" not in get(client, database[0], "/frames/40")
+    states = get(client, database[0])["timeline"]["frames"]["state"]
+    assert len(states) - states.count("ok") == database[0].row["frames_damaged"]
+
+
+def test_a_lost_key_frame_is_blamed_before_older_damage(clip, tmp_path):
+    encoder = codec.Encoder(gop=12, b_frames=0)
+    sequence = experiments.send_video(
+        clip, "drop frames=3,12", tmp_path / "a", encoder=encoder, report=False
+    )
+    client = app_for(experiments.load_database(tmp_path / "a"), tmp_path).test_client()
+    assert "depends on frame 12 (I)" in get(client, sequence, "/frames/20")["sentences"][0]
+
+
+def test_a_retransmission_that_came_too_late_is_named(clip, tmp_path):
+    loop = {"transport": "nack", "back": "netem delay 60ms", "playout_ms": 100, "report": False}
+    sequence = experiments.send_video(
+        clip, "drop packets=9 | netem delay 60ms", tmp_path / "a", **loop
+    )
+    client = app_for(experiments.load_database(tmp_path / "a"), tmp_path).test_client()
+    assert "but it had only 100 ms" in " ".join(get(client, sequence, "/packets/9")["sentences"])
+
+
+def test_a_receivers_capture_claims_nothing_that_it_cannot_know(database, tmp_path, page):
+    copy = experiments.load_database(shutil.copytree(database.folder, tmp_path / "copy"))
+    (folder,) = copy.export("pcap", only=copy[0].id)
+    assert command("analyse", folder / "received.pcap", "--out", tmp_path / "seen").status == 0
+    seen = experiments.load_database(tmp_path / "seen")
+    client = (app := app_for(seen, tmp_path)).test_client()
+    about = get(client, seen[0])
+    assert about["left"].startswith("All that arrived") and "queue" not in about["timeline"]
+    assert "may depend on frame 13" in get(client, seen[0], "/frames/20")["sentences"][0]
+    with serving(app, "127.0.0.1", 0) as url:
+        page.goto(f"{url}#{seen[0].id}")
+        expect(page.locator("#frame")).to_have_text("Frame 0 (I), received")
 
 
 def test_from_the_table_to_the_cause_in_a_browser(database, tmp_path, page):

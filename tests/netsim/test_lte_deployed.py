@@ -140,8 +140,7 @@ def test_a_failed_block_is_sent_again_after_the_retry_time():
 def test_a_block_that_is_given_up_takes_only_its_own_packets():
     cell = "lte ues=1 snr_db=8 tti_ms=1 retransmissions=0 rlc=am discard_ms=50 rlc_retry_ms=60"
     log = simulate(cell, constant_rate(1e6, 20, size_bytes=100), seed=7).logs[0]
-    # A tenth of the blocks fail, and each can be repeated once. A block has one or two packets, and
-    # the larger ones that carry a repeat fail about twice as often.
+    # A tenth of the blocks fail, so a hundredth fail twice. Each has parts of one to three packets.
     qos = measure_qos(log)
     assert 1 < qos["plr_pct"] < 3 and qos["mlbs"] < 3
 

@@ -86,7 +86,7 @@ export class SequencePage {
     const frames = this.about.timeline.frames;
     if (!frames) return;
     byId("position").value = this.frame;
-    const state = frames.fate[this.frame] === "ok" && frames.damaged?.[this.frame] ? "damaged" : frames.fate[this.frame];
+    const state = frames.state[this.frame];
     byId("frame").textContent = this.video.readyState ? `Frame ${this.frame} (${frames.type[this.frame]}), ${state}` : "Making the video…";
     moveCursor(this.frame / this.about.fps);
   }

@@ -1,8 +1,8 @@
 // The panels of a sequence's timeline, from the radio at the top to the picture at the bottom.
 import { COLOURS, PLOT_OPTIONS, byId } from "./common.js";
 
-const [BLUE, ORANGE, GREEN, RED, PINK, , GREY] = COLOURS;
-const FATES = { ok: GREEN, damaged: PINK, late: ORANGE, lost: RED, shed: GREY };
+const [BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY] = COLOURS;
+const FATES = { ok: GREEN, damaged: PINK, received: SKY, "lower-layer": SKY, late: ORANGE, lost: RED, shed: GREY };
 const PANEL_PX = 88;
 const GAP_PX = 14;
 const MARGIN = { l: 90, r: 70, t: 26, b: 40 };
@@ -38,9 +38,8 @@ function delays({ packets, length_s }, deadline) {
 }
 
 function fates(frames, fps) {
-  const states = frames.fate.map((fate, row) => (fate === "ok" && frames.damaged?.[row] ? "damaged" : fate));
   const traces = Object.entries(FATES).map(([state, color]) => {
-    const shown = frames.display.filter((_, row) => states[row] === state);
+    const shown = frames.display.filter((_, row) => frames.state[row] === state);
     return {
       type: "bar",
       x: shown.map((frame) => frame / fps),
@@ -60,8 +59,13 @@ function panelsOf({ timeline, fps, playout_ms }) {
   const panels = [];
   if (lte) panels.push(radio(lte, ["sinr_db", "mcs"], ["SINR (dB)", "MCS"]));
   if (wifi) panels.push(radio(wifi, ["failed_pct", "rate_mbps"], ["Retries (%)", "Rate (Mb/s)"]));
-  const waiting = line(queue.time_s, queue.kb, "queued or on the way", BLUE, { fill: "tozeroy" });
-  panels.push({ title: "Queue (kB)", traces: [waiting] }, delays(timeline, playout_ms));
+  if (queue) {
+    const waiting = line(queue.time_s, queue.kb, "queued or on the way", BLUE, { fill: "tozeroy" });
+    panels.push({ title: "Queue (kB)", traces: [waiting] }, delays(timeline, playout_ms));
+  } else {
+    const traces = delays(timeline, 1).traces.slice(1).map((trace) => ({ ...trace, hovertemplate: null, hoverinfo: "name" }));
+    panels.push({ title: "Packets", traces, axis: { showticklabels: false }, height: 0.4, isLevel: true });
+  }
   if (frames) panels.push(fates(frames, fps));
   if (quality) {
     const customdata = frames.display.map((frame) => `frames/${frame}`);

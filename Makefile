@@ -22,6 +22,7 @@ lint: .venv/dev
 
 docs: .venv/dev
 	$(BIN)/python docs/generate.py
+	$(BIN)/python -m mkdocs build --strict
 
 notebook: .venv/product
 	$(BIN)/python -m pip install --quiet --editable ".[notebook]"

@@ -2,6 +2,8 @@ import dataclasses
 import importlib
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -56,9 +58,27 @@ def test_links_and_named_files_exist(page):
         assert (ROOT / name).exists(), name
 
 
+def test_the_site_builds_strictly_and_loads_nothing_from_another_host(tmp_path):
+    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    build = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert build.returncode == 0, build.stderr
+
+    assert (tmp_path / "CHANGELOG.html").exists() and (tmp_path / "studies" / "lte.toml").exists()
+    remote = r"""(?:\bsrc=|<link[^>]*\bhref=|url\(|@import )["']?(?:https?:)?//[^\s"')]*"""
+    for file in [*tmp_path.rglob("*.html"), *tmp_path.rglob("*.css")]:
+        assert re.findall(remote, file.read_text(encoding="utf-8")) == [], file.name
+
+
+def test_the_index_and_the_readme_list_every_page():
+    pages = {page.name for page in (ROOT / "docs").glob("*.md")}
+    for listing in (ROOT / "docs" / "index.md", ROOT / "README.md"):
+        listed = set(re.findall(r"([\w-]+\.md)[#)]", listing.read_text()))
+        assert pages - listed - {listing.name} == set(), listing.name
+
+
 @pytest.mark.parametrize(
     ("link", "page"),
-    [(netsim.Lte, "lte.md"), (netsim.Wifi, "links.md"), (codec.Encoder, "video.md")],
+    [(netsim.Lte, "lte.md"), (netsim.Wifi, "wifi.md"), (codec.Encoder, "video.md")],
 )
 def test_every_setting_is_documented(link, page):
     text = (ROOT / "docs" / page).read_text()

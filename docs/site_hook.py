@@ -1,0 +1,47 @@
+"""A MkDocs hook that adds the files which the manual links to outside docs/.
+
+Links are written for the repository, as in ``../CHANGELOG.md``. In the site those files stand beside
+the pages, so this hook also rewrites the links to them.
+"""
+
+import re
+from pathlib import Path
+
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).parents[1]
+# Each file's name in the site. A browser shows a licence only if it has a suffix.
+FILES = {"CHANGELOG.md": "CHANGELOG.md", "LICENSE": "LICENSE.txt"}
+# Each folder's files, and the text of the page that lists them.
+FOLDERS = {
+    "studies": ("*.toml", "# Example studies\n\nRun one with `vidqoe sweep FILE --out DIR`."),
+    "notebooks": ("*.ipynb", "# Notebooks\n\n`make notebook` opens these in JupyterLab."),
+}
+TARGETS = FILES | {folder: f"{folder}/index.md" for folder in FOLDERS}
+
+
+def on_files(files, config):
+    def add(name, path):
+        files.append(File.generated(config, name, abs_src_path=str(path)))
+
+    for name, name_in_site in FILES.items():
+        add(name_in_site, ROOT / name)
+    for folder, (pattern, introduction) in FOLDERS.items():
+        lines = [introduction, ""]
+        for path in sorted((ROOT / folder).glob(pattern)):
+            add(f"{folder}/{path.name}", path)
+            lines.append(f"- [`{path.name}`]({path.name})")
+        files.append(File.generated(config, TARGETS[folder], content="\n".join(lines)))
+    return files
+
+
+def on_page_markdown(markdown, page, config, files):
+    if page.file.src_uri == "CHANGELOG.md":
+        markdown = markdown.replace("](docs/", "](")
+    markdown = re.sub(r"\]\(\.\./([^)#]*)", lambda m: "](" + TARGETS.get(m[1], m[1]), markdown)
+    return re.sub(r"(?m)^\|.*", lambda row: _with_plain_bars_in_code(row[0]), markdown)
+
+
+def _with_plain_bars_in_code(row):
+    """In a table's code, GitHub needs a backslash before a bar, which MkDocs would show."""
+    return re.sub(r"`[^`]*`", lambda code: code[0].replace(r"\|", "|"), row)

@@ -1,6 +1,6 @@
 """``mos_overall``: compression, damage and freezing joined as a product, the form of ITU-T G.1070.
 
-docs/scores.md gives the evidence for each term, and says which choices have none.
+docs/overall-score.md gives the evidence for each term, and says which choices have none.
 """
 
 from __future__ import annotations

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from codec.capture.units import nearest_step
 
 #: B frames can be stamped this many frames before the one that was sent before them.
-_REORDERED_FRAMES = 17
+REORDERED_FRAMES = 17
 _LEAST_STEP_S, _FIRST_STEP_S, _RESTART_STEP_S = 0.5, 10.0, 0.25
 #: A full queue can lose this much time's packets while others still come out of it.
 LONGEST_QUEUE_S = 60.0
@@ -80,4 +80,4 @@ class Clock:
         if len(self._steps_s) < 3:
             return _FIRST_STEP_S
         usual_s = statistics.median_low(self._steps_s)
-        return max(_LEAST_STEP_S, min(_REORDERED_FRAMES * usual_s, 3 * LONGEST_QUEUE_S))
+        return max(_LEAST_STEP_S, min(REORDERED_FRAMES * usual_s, 3 * LONGEST_QUEUE_S))

@@ -11,11 +11,11 @@ import itertools
 import warnings
 from collections import defaultdict
 
+from codec.capture.clock import REORDERED_FRAMES
 from codec.capture.frames import Frame
 from codec.capture.holes import HoleCounter
 from codec.capture.order import is_reordered
 
-_REORDERED_FRAMES = 17
 _MOST_FOR_EACH_ARRIVED = 100
 
 
@@ -69,7 +69,7 @@ class _Gaps:
         if is_reordered(frames):
             hidden = len(frames) - len(shown)
             moved = max(abs(self._places[f] - hidden - rank) for rank, f in enumerate(shown))
-            self._reach = min(_REORDERED_FRAMES, 2 * moved + 2)
+            self._reach = min(REORDERED_FRAMES, 2 * moved + 2)
 
     def near(self, before: Frame, after: Frame) -> list[int]:
         """Return the gaps with room that can have held a frame which is shown between these two."""
@@ -77,7 +77,7 @@ class _Gaps:
         following = bisect.bisect_right(self._idrs, self._places[before])
         start = max(first + 1 - self._reach, self._idrs[following - 1] + 1 if following else 1)
         stop = min([last + self._reach, *self._idrs[following : following + 1]])
-        places = range(start, min(stop, start + 4 * _REORDERED_FRAMES) + 1)
+        places = range(start, min(stop, start + 4 * REORDERED_FRAMES) + 1)
         return [place for place in places if self._room.get(place, 0) > 0]
 
     def take(self, before: Frame, after: Frame, wanted: int) -> list[int]:

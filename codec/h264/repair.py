@@ -31,7 +31,8 @@ def copy_picture(lost: SliceHeader, pps_id: int) -> list[bytes]:
 def intra_picture(lost: SliceHeader, pps_id: int, planes: Sequence[NDArray[Any]]) -> list[bytes]:
     """Return a PPS and an I slice that holds these uncropped planes exactly, as I_PCM.
 
-    This replaces a lost IDR, which may refer to nothing.
+    This replaces a lost IDR, which may refer to nothing. A skipped P picture with MMCO 5 would be
+    smaller, but FFmpeg does not reset the order count after it, so later B frames would be wrong.
     """
     sps = lost.sps
     depths = [sps.luma_bits] + [sps.chroma_bits] * (2 if sps.chroma_format else 0)

@@ -43,13 +43,8 @@ def lay_out(database: Database, by: str, over: Iterable[str], where: Mapping[str
     rows = rows.iloc[pd.factorize(rows[by], use_na_sentinel=False)[0].argsort(kind="stable")]
     rows = rows.reset_index(drop=True)
     for name, wanted in where.items():
-        column = find_name(name, [*names, "seed", "ue"])
-        values = wanted if isinstance(wanted, list | tuple | range) else [wanted]
-        found = [each for value in values for each in _find_values(rows[column], value)]
-        if column != by and all(map(pd.notna, found)):
-            rows = _matched_with_each(rows, by, [column])
-        rows = rows[rows[column].isin(found)]
-    _varying_name(by, rows, names, database)
+        rows = _only(rows, find_name(name, [*names, "seed", "ue"]), wanted, by)
+    _varying_name(by, rows, names, database)  # It must still vary in the rows that are left.
     over = [_varying_name(name, rows, names, database) for name in over]
     if by in over:
         raise ValueError(f"{by} cannot be both compared and averaged over.")
@@ -60,21 +55,25 @@ def lay_out(database: Database, by: str, over: Iterable[str], where: Mapping[str
     notes = [
         f"The means are over all values of {name}, each with the same weight." for name in over
     ]
-    notes += (
-        _about_dealt_clips(rows, by) if configuration.get("mix_clips") and "clip" in varying else []
-    )
+    if configuration.get("mix_clips") and "clip" in varying:
+        notes += _about_dealt_clips(rows, by)
     labels = {name for each in configuration.get("conditions", ()) for name in each["labels"]}
     hidden = [name for name in varying if name not in (by, *others, *over, *dealt)]
-    for key in (by, *others):
+    for key in (key for key in (by, *others) if key != "link"):
+        held = [name for name in (by, *others, *over) if name != key]
         is_filled_in = key.removeprefix("set_") in labels - {"condition"}
-        tied = _tied_to(
-            key, rows, hidden, [k for k in (by, *others, *over) if k != key], is_filled_in
-        )
-        if tied and key != "link":
-            notes.append(
-                f"These change along with {key}, so a difference may be theirs: {', '.join(tied)}."
-            )
+        if tied := ", ".join(_tied_to(key, rows, hidden, held, is_filled_in)):
+            notes.append(f"These change along with {key}, so a difference may be theirs: {tied}.")
     return Layout(rows, by, others, over, notes)
+
+
+def _only(rows: pd.DataFrame, column: str, wanted: Any, by: str) -> pd.DataFrame:
+    """Keep the rows with these values, and those to which the setting does not apply."""
+    values = wanted if isinstance(wanted, list | tuple | range) else [wanted]
+    found = [each for value in values for each in _find_values(rows[column], value)]
+    if column != by and all(map(pd.notna, found)):
+        rows = _matched_with_each(rows, by, [column])
+    return rows[rows[column].isin(found)]
 
 
 def _varying_name(name: str, rows: pd.DataFrame, names: list[str], database: Database) -> str:

@@ -109,29 +109,40 @@ def _cores_to_decode(path: Path) -> float:
     return cpu_s(decode, 3) / _LAP_S
 
 
-def load_rows(scratch: Path) -> Iterator[Row]:
-    feeds = _sixteen_feeds(scratch)
-    ports = [feed.port for feed in feeds]
-    decoding_cores = sum(
-        count * _cores_to_decode(scratch / f"{n}.ts") for n, count in enumerate((5, 5, 5, 1))
-    )
-    with contextlib.closing(_Watch(ports, scratch / "sixteen")) as watch, sending(feeds):
-        readings = []
-        for seconds in (_SETTLING_S, _MEASURED_S):
+def _load(
+    feeds: Sequence[Feed], out: Path, stretches_s: Sequence[float]
+) -> tuple[Row, list[tuple[float, ...]]]:
+    """Return the row of the last stretch, and the readings at the end of each."""
+    with contextlib.closing(_Watch([feed.port for feed in feeds], out)) as watch, sending(feeds):
+        readings: list[tuple[float, ...]] = []
+        for seconds in stretches_s:
             for _ in watch.view(seconds):
                 pass
             readings.append(watch.usage())
         channels = watch.stop()
     wall_s, used_s, _, frames = (after - before for before, after in zip(*readings, strict=True))
-    overloads = sum(alarm["alarm"] == "overload" for each in channels for alarm in each["alarms"])
-    lost = sum(each["packets_lost"] + each["packets_dropped"] for each in channels)
-    yield (
-        "`watch`: 15 SD channels and one HD, with the mosaic open",
-        f"{frames / wall_s / 16:.1f} frames/s each, on {used_s / wall_s:.2f} cores; {overloads} "
-        f"overloads, and {lost} packets lost or dropped",
-        f"{FPS} frames/s on 2 cores",
+    overloaded = sum(
+        any(alarm["alarm"] == "overload" for alarm in each["alarms"]) for each in channels
     )
-    yield "Decoding those channels' video, and nothing else", f"{decoding_cores:.2f} cores", ""
+    lost = sum(each["packets_lost"] + each["packets_dropped"] for each in channels)
+    row = (
+        f"`watch`: {len(feeds) - 1} SD channels and one HD, with the mosaic open",
+        f"{frames / wall_s / len(feeds):.1f} frames/s each, on {used_s / wall_s:.2f} cores; {overloaded} "
+        f"of them raised `overload`, and {lost} packets were lost or dropped",
+        f"{FPS} frames/s on 2 cores" + ", missed" * bool(overloaded),
+    )
+    return row, readings
+
+
+def load_rows(scratch: Path) -> Iterator[Row]:
+    feeds = _sixteen_feeds(scratch)
+    decoding_cores = sum(
+        count * _cores_to_decode(scratch / f"{n}.ts") for n, count in enumerate((5, 5, 5, 1))
+    )
+    yield _load(feeds[6:], scratch / "ten", (10, 40))[0]
+    row, readings = _load(feeds, scratch / "sixteen", (_SETTLING_S, _MEASURED_S))
+    yield row
+    yield "Decoding those 16 channels' video, and nothing else", f"{decoding_cores:.2f} cores", ""
     yield (
         f"The memory of `watch` after {_SETTLING_S} s, and after {_SETTLING_S + _MEASURED_S} s",
         f"{readings[0][2]:.0f} MB and {readings[1][2]:.0f} MB, over all its processes",

@@ -39,9 +39,11 @@ behind `mos_overall`, and the report, and with those it misses its target. Start
 not share out among workers.
 
 {others}
-The SD channels are 720x576: ten of H.264 at 2.5 Mb/s, and five of MPEG-2 at 4 Mb/s. The HD channel is
-1080p H.264 at 8 Mb/s. All have sound. Their sender runs on the same two cores, and its time is not
-counted. When a channel falls behind, the mosaic shows fewer pictures, and every frame is still examined.
+The SD channels are 720x576: two in three are H.264 at 2.5 Mb/s, and the rest MPEG-2 at 4 Mb/s. The HD
+channel is 1080p H.264 at 8 Mb/s. All have sound. Their sender runs on the same two cores, and its time
+is not counted. When a channel falls behind, the mosaic shows fewer pictures, to leave time for examining
+the frames. Sixteen channels need all of both cores, and over half of that is FFmpeg's decoding. Where
+they miss the target, the HD channel is the first to fall behind.
 """
 
 

@@ -79,7 +79,12 @@ def _on_worker(task: Task) -> list[Outcome]:
 
 
 def _start_worker(parent: int, streams: Path, scratch: Path) -> None:
+    from experiments.running.compiling import (
+        take_turns_to_compile,
+    )  # Numba takes a while to import.
+
     tune_process()
+    take_turns_to_compile(scratch)
     _own_workspace.set(Workspace(streams, scratch))
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops its workers.
 

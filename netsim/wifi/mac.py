@@ -81,10 +81,8 @@ def _transmit(network: Network, packets: Any, log: Any, start_us: float) -> None
     senders, end_us, reply_us = 0, start_us, 0.0
     for i in range(len(stations)):
         station = stations[i]
-        station["frames"], station["sends"] = (
-            0,
-            station["start_us"] < start_us + network.slot_us / 2,
-        )
+        station["frames"] = 0
+        station["sends"] = station["start_us"] < start_us + network.slot_us / 2
         if station["sends"]:
             _rival_arrivals(network, station, station["start_us"])
             if station["txop_us"] and station["txop_end_us"] < start_us:

@@ -26,7 +26,7 @@ _IN_ORDER = (
 
 
 class PictureIndicators:
-    """Takes a video's frames in order. docs/measuring.md defines each indicator.
+    """Takes a video's frames in order. docs/alarms.md defines each indicator.
 
     With ``is_live``, a freeze is found even if an encoder has added its noise to it, and some
     indicators look at a sample of the picture.

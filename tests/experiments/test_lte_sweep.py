@@ -47,10 +47,9 @@ def test_the_default_sweep(default_sweep):
         *("report.html", "sequences", "streams"),
     }
     page = (database.folder / "report.html").read_text()
-    assert (
-        page.count("<img") == 6 + 3 * 3
-        and "http" not in page.replace("base64", "").split("data:")[0]
-    )
+    assert (page.count("<img"), page.count("<video")) == (6 + 3 * 2, 3)
+    assert "UEs in other places" in page and "lte speed_kmh=40 placement=1" in page
+    assert "http" not in page.replace("base64", "").split("data:")[0]
 
     worst = database[int(results["plr_pct"].idxmax())]
     assert (worst.packets["cause"] != "").sum() == worst.row["packets_lost"] > 0

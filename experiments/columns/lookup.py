@@ -67,10 +67,7 @@ def headline_columns(table: pd.DataFrame) -> list[str]:
     if "psnr_db" not in table:  # With no pictures, this says most about them.
         names["frames_damaged"] = None
     if "overhead_pct" in table:  # The scores that see no compression cannot rank transports.
-        leading, blind = (
-            next(iter(names)),
-            ("mos_proxy", "mos_nn", "mos_fuzzy", "jitter_ms", "mlbs"),
-        )
+        leading, blind = next(iter(names)), ("mos_proxy", "mos_nn", "mos_fuzzy")
         kept = [name for name in names if name == leading or name not in blind]
         names = dict.fromkeys([*kept, "sent_kbps", "overhead_pct", "frame_delay_p95_ms"])
     if "mos_overall" in table and table["mos_overall"].isna().all():

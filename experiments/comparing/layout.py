@@ -10,13 +10,11 @@ import pandas as pd
 
 from experiments.columns.lookup import find_column
 from experiments.comparing.settings import (
-    dealt_settings,
-    independent,
-    setting_names,
     value_in_words,
     with_link_settings,
 )
 from experiments.store.database import Database
+from experiments.store.varying import dealt_settings, independent, setting_names
 from netsim.inner import suggest
 
 #: A study's own name for a value, such as ``loss``, stands for the text that it is put into.

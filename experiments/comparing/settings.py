@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from experiments.columns.lookup import find_column
 
-#: These tell one sequence from another under the same settings.
-NOT_SETTINGS = ("id", "seed", "ue", "stream")
 _LABELS = {
     "ues": "Viewers in the cell",
     "background_ues": "Background UEs",
@@ -78,33 +76,6 @@ def _flat(links: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 def _is_ours(name: str) -> bool:
     return bool(find_column(name).meaning)
-
-
-def setting_names(results: pd.DataFrame) -> list[str]:
-    return [name for name in results.loc[:, :"stream"] if name not in NOT_SETTINGS]
-
-
-def dealt_settings(configuration: Mapping[str, Any]) -> list[str]:
-    """Return the settings that differ among the UEs of one cell, and so cannot be held apart."""
-    if not configuration.get("mix_clips"):
-        return []
-    encoders = [condition["encoder"] or {} for condition in configuration["conditions"]]
-    return [
-        "clip",
-        *(key for key in ("size", "fps") if not any(each.get(key) for each in encoders)),
-    ]
-
-
-def independent(
-    results: pd.DataFrame, names: Iterable[str], first: Sequence[str] = ()
-) -> list[str]:
-    """Return those of these settings that do not follow from ``first`` and those before them."""
-    keys = list(first)
-    groups = len(results[keys].drop_duplicates()) if keys else 1
-    for name in names:
-        if name not in keys and (count := len(results[[*keys, name]].drop_duplicates())) > groups:
-            keys, groups = [*keys, name], count
-    return keys[len(first) :]
 
 
 def label_of(name: str) -> str:

@@ -20,7 +20,7 @@ _PAGE = """# Speed and scale
 
 `vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM` writes this page in about 25
 minutes. Each line is measured beside its peer in that one run, as CPU time with compiled code
-cached. The first use on a machine also spends about half a minute compiling.
+cached. The first use on a machine also spends up to a minute compiling.
 
 Measured on {machine}, with Python {python}.
 On a shared machine a ratio can move by half from run to run. That is enough to put the LTE cell,

@@ -11,10 +11,7 @@ from experiments.columns.lookup import decimals, find_column, headline_columns, 
 from experiments.comparing.cautions import about_the_cells
 from experiments.comparing.comparison import capacity_sentences, compared
 from experiments.comparing.settings import (
-    dealt_settings,
-    independent,
     label_of,
-    setting_names,
     value_in_words,
     with_link_settings,
 )
@@ -27,6 +24,7 @@ from experiments.pages.videos import video_uri
 from experiments.store.database import Database
 from experiments.store.sequence import Sequence, received_from
 from experiments.store.summary import headline
+from experiments.store.varying import varied_settings
 from netsim.inner import site_positions
 
 _MAX_TABLE_ROWS, _MAX_LOOPS, _PLAYED_FRAMES = 200, 6, 300
@@ -78,8 +76,7 @@ def _comparison(database: Database, score: str) -> dict[str, Any] | None:
     """Compare the setting that has most values, a number if there is one, as `compare` would."""
     configuration = database.manifest["configuration"]
     rows = with_link_settings(database.results, configuration)
-    names = [name for name in setting_names(rows) if name not in dealt_settings(configuration)]
-    keys = independent(rows, names)
+    keys = varied_settings(rows, configuration)
     if not keys or rows["seed"].nunique() < 2 or rows[score].isna().all():
         return None
     by = max(keys, key=lambda key: (is_numeric(rows[key]), key != "clip", rows[key].nunique()))

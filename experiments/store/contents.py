@@ -68,10 +68,7 @@ class Contents:
         """Return the hash of the sequence's packet log, if that is still known."""
         if (entry := self.journal.get(sequence_id)) and entry.log:
             return entry.log
-        path = self.folder / "sequences" / sequence_id / "packets.csv"
-        if not path.is_file():
-            return ""
-        return hash_of_log(pd.read_csv(path, dtype={"cause": str}).fillna({"cause": ""}))
+        return hash_of_stored_log(self.folder, sequence_id)
 
     def is_annotated(self, sequence_id: str) -> bool:
         """Return whether the sequence may have been rated, or has a value in an added column."""
@@ -103,6 +100,14 @@ class Contents:
         if self.manifest is None or self.manifest["complete"]:
             return bool(self.cells.empty)
         return entry.corrections == len(self.manifest.get("corrections", ()))
+
+
+def hash_of_stored_log(folder: Path, sequence_id: str) -> str:
+    """Return the hash of a sequence's packets.csv, which is empty if it has none."""
+    path = folder / "sequences" / sequence_id / "packets.csv"
+    if not path.is_file():
+        return ""
+    return hash_of_log(pd.read_csv(path, dtype={"cause": str}).fillna({"cause": ""}))
 
 
 def hash_of_log(log: pd.DataFrame) -> str:

@@ -14,7 +14,7 @@ import codec
 import netsim
 from experiments.sources.medium import slug_of
 from experiments.sources.starts import capture_times_s, staggered, starts_s
-from experiments.store.contents import hash_of_log
+from experiments.store.contents import hash_of_log, hash_of_stored_log
 from experiments.store.corrections import lacking
 from experiments.store.journal import read_journal
 from experiments.store.manifest import Manifest
@@ -158,8 +158,8 @@ def _stream(folder: Path, name: str) -> codec.Stream:
 
 
 def _stored_hash(folder: Path, sequence_id: str) -> str:
-    if (path := folder / "sequences" / sequence_id / "packets.csv").is_file():
-        return hash_of_log(pd.read_csv(path, dtype={"cause": str}).fillna({"cause": ""}))
+    if found := hash_of_stored_log(folder, sequence_id):
+        return found
     if (entry := read_journal(folder).get(sequence_id)) and entry.log:
         return entry.log
     raise ValueError("it has no packet log to check a replay against")

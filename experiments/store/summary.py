@@ -10,6 +10,7 @@ import pandas as pd
 
 from experiments.columns.lookup import decimals, headline_columns
 from experiments.columns.results import COSTS
+from experiments.store.varying import varied_settings
 
 _FIRST = ("mos_overall", *COSTS)
 
@@ -18,7 +19,7 @@ def summarise(results: pd.DataFrame, configuration: Mapping[str, Any]) -> pd.Dat
     """Return the table that ``Database.summary`` describes."""
     from scipy.special import stdtrit  # SciPy takes a while to import.
 
-    keys = _varied_settings(results, configuration)
+    keys = varied_settings(results, configuration) or ["link"]
     measures = results.loc[:, "packets":].select_dtypes("number").columns.tolist()
     measures.sort(key=lambda name: name not in _FIRST)
     by_seed = results.groupby([*keys, "seed"], sort=False, dropna=False)[measures].mean()
@@ -29,21 +30,6 @@ def summarise(results: pd.DataFrame, configuration: Mapping[str, Any]) -> pd.Dat
     for name in measures:
         columns |= {name: mean[name].round(6), f"{name}_ci95": half[name].round(6)}
     return pd.DataFrame(columns).reset_index()
-
-
-def _varied_settings(results: pd.DataFrame, configuration: Mapping[str, Any]) -> list[str]:
-    pooled = ["id", "seed", "ue", "stream"]
-    if configuration.get("mix_clips"):  # A cell's clips are pooled, whatever their own formats.
-        encoders = [condition["encoder"] or {} for condition in configuration["conditions"]]
-        pooled += ["clip", *(k for k in ("size", "fps") if not any(e.get(k) for e in encoders))]
-    settings = results.loc[:, :"stream"].drop(columns=pooled, errors="ignore")
-    keys: list[str] = []
-    groups = 1
-    for name in settings.columns:  # A setting that follows from those before it adds nothing.
-        count = len(settings[[*keys, name]].drop_duplicates())
-        if count > groups:
-            keys, groups = [*keys, name], count
-    return keys or ["link"]
 
 
 def headline(summary: pd.DataFrame) -> pd.DataFrame:

@@ -186,12 +186,12 @@ def ms_ssim(reference: ArrayLike, test: ArrayLike) -> float:
 
 
 def _ssim_means(x: NDArray[Any], y: NDArray[Any]) -> tuple[float, float]:
-    from qoe.metrics import kernels
+    from qoe.metrics.ssim_kernel import ssim_means
 
-    short = [(0, max(0, _WINDOW - side)) for side in x.shape]
     if min(x.shape) < _WINDOW:  # Such as a quadrant of the smallest picture.
+        short = [(0, max(0, _WINDOW - side)) for side in x.shape]
         x, y = np.pad(x, short, "symmetric"), np.pad(y, short, "symmetric")
-    return kernels.ssim_means(x, y)
+    return ssim_means(x, y)
 
 
 def histogram_distance(reference: ArrayLike, test: ArrayLike) -> float:

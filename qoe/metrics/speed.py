@@ -11,7 +11,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from qoe.column import Column
-from qoe.metrics.entropy import block_entropies
 from qoe.metrics.fidelity import as_pair
 from qoe.metrics.metric import Footage, Luma, Measurement, Meter, Metric, Pair, mean_over_frames
 from qoe.model import Floats
@@ -126,6 +125,8 @@ def _halve(plane: Floats) -> Floats:
 def _entropies(plane: Floats, block: int) -> tuple[Floats, Floats]:
     """Return the blocks' variance multipliers and entropies, with the local mean taken out."""
     from scipy.ndimage import gaussian_filter
+
+    from qoe.metrics.entropy import block_entropies
 
     return block_entropies(plane - gaussian_filter(plane, 7 / 6, mode="nearest", radius=3), block)
 

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from qoe.column import Column
-from qoe.metrics.entropy import block_entropies
 from qoe.metrics.fidelity import as_luma
 from qoe.metrics.metric import Footage, Luma, Measurement, Meter, Metric, Pair
 from qoe.model import Floats
@@ -31,12 +30,13 @@ def entropic_differences(
 
 
 def _scaled_entropies(first: Luma, second: Luma) -> Floats:
-    from qoe.metrics.pyramid import horizontal_band  # Imports Numba, which takes a while.
+    from qoe.metrics.entropy import block_entropies  # Imports Numba, which takes a while.
+    from qoe.metrics.pyramid import horizontal_band
 
     halvings = _halvings(min(first.shape))
     band, following = (horizontal_band(as_luma(luma), halvings) for luma in (first, second))
-    variance, entropy = block_entropies(band.astype(float), _BLOCK)
-    change_variance, change_entropy = block_entropies((band - following).astype(float), _BLOCK)
+    variance, entropy = block_entropies(band, _BLOCK)
+    change_variance, change_entropy = block_entropies(band - following, _BLOCK)
     scale = np.log2(1 + variance)
     return np.array([entropy * scale, change_entropy * scale * np.log2(1 + change_variance)])
 

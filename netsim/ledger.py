@@ -70,18 +70,15 @@ class Ledger:
         cause = np.where(arrived, 0, self._cause[part])
         for number in np.flatnonzero(~arrived & (cause == 0)).tolist():
             raise vanished(number, flow)
+        columns = {"packet": np.arange(len(traffic))}
+        columns |= {name: column.to_numpy(copy=True) for name, column in traffic.items()}
         # Whole nanoseconds, so that rounding in the clock cannot show as jitter or reordering.
-        return pd.DataFrame(
-            {"packet": np.arange(len(traffic))}
-            | {name: traffic[name].to_numpy() for name in traffic.columns}
-            | {
-                "sent_s": traffic["sent_s"].to_numpy(float).round(9),
-                "arrived_s": np.where(arrived, np.round(self._arrived_s[part], 9), np.nan),
-                "copies": copies,
-                "fate": np.array(["lost", "delivered"], object)[arrived.astype(np.intp)],
-                "cause": np.array(list(self._cause_codes), object)[cause],
-            }
-        )
+        columns["sent_s"] = columns["sent_s"].astype(float).round(9)
+        columns["arrived_s"] = np.where(arrived, np.round(self._arrived_s[part], 9), np.nan)
+        columns["copies"] = copies
+        columns["fate"] = np.array(["lost", "delivered"], object)[arrived.astype(np.intp)]
+        columns["cause"] = np.array(list(self._cause_codes), object)[cause]
+        return pd.DataFrame(columns, copy=False)
 
     def _code(self, cause: str) -> int:
         return self._cause_codes.setdefault(cause, len(self._cause_codes))

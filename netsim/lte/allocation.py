@@ -38,16 +38,18 @@ def allocate(cell: Cell, slot: int, taken: int) -> None:
         for group in range(MAX_GROUPS):
             best[group] = _NO_BID
         for row in range(bidders):
-            for group in range(MAX_GROUPS):
+            for group in range(len(best)):
                 best[group] = max(best[group], cell.bids[row, group])
+        for group in range(MAX_GROUPS):
+            best[group] = _NO_BID if taken >> group & 1 else best[group]
         while True:
             top = _NO_BID
-            for group in range(MAX_GROUPS):
-                top = max(top, _NO_BID if taken >> group & 1 else best[group])
+            for group in range(len(best)):
+                top = max(top, best[group])
             if top == _NO_BID:
                 return
             u, group = (~top & _PAIR_MASK) >> _GROUP_BITS, ~top & MAX_GROUPS - 1
-            taken |= 1 << group
+            taken, best[group] = taken | 1 << group, _NO_BID
             if _grant(cell, u, group, slot):
                 break
         # This UE has enough, so the last row of bids takes the place of its own.

@@ -10,7 +10,7 @@ import simpy
 
 from netsim.link import Outlet
 from netsim.lte import arq, mac, schedulers, state
-from netsim.lte.fading import make_fading
+from netsim.lte.fading import aligned, make_fading
 from netsim.lte.geometry import Placement
 from netsim.lte.settings import RESOURCE_BLOCKS, SCHEDULERS, LteSettings, SchedulerView
 from netsim.lte.tables import data_elements, link_tables
@@ -109,7 +109,7 @@ class LteElement(SteppedElement):
 def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: int) -> state.Cell:
     rbs = RESOURCE_BLOCKS[link.bandwidth_mhz]
     groups = state.resource_block_groups(rbs, is_wideband=link.cqi == "wideband")
-    priority = np.zeros((link._all_ues, state.MAX_GROUPS))
+    priority = aligned(np.zeros((link._all_ues, state.MAX_GROUPS)))
     ues = np.zeros(link._all_ues, state.UE)
     ues["oldest"] = ues["head"] = ues["tail"] = state.NONE
     ues["average_bits"] = 1.0
@@ -158,13 +158,14 @@ def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: i
         block_rbs=np.zeros((link._all_ues, link.ack_delay_tti, rbs + 4), np.uint8),
         failed=np.zeros((link._all_ues, most_failed), state.FAILED_BLOCK),
         groups=groups,
-        efficiency=np.zeros_like(priority),
+        report=state.empty_report(groups),
+        efficiency=aligned(priority),
         measured=np.zeros(rbs),
-        scratch=np.zeros(128, np.float32),
-        rate_bits=np.zeros_like(priority),
+        scratch=aligned(np.zeros(128, np.float32)),
+        rate_bits=aligned(priority),
         priority=priority,
         priority_bits=priority.view(np.int64),
-        bids=np.zeros(priority.shape, np.int64),
+        bids=aligned(np.zeros(priority.shape, np.int64)),
         bidders=np.zeros(link._all_ues, np.int64),
-        best_bids=np.zeros(state.MAX_GROUPS, np.int64),
+        best_bids=aligned(np.zeros(state.MAX_GROUPS, np.int64)),
     )

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 _CARRIER_HZ, _LIGHT_M_S, _RB_HZ = 2e9, 299_792_458.0, 180e3
-_RAYS, _LANES = 16, 64
+RAYS, LANES = 16, 64
 
 #: Rays turn in single precision, and are set again from double precision this often, which
 #: keeps their error under 1e-4.
@@ -36,16 +36,22 @@ PROFILES: dict[str, tuple[tuple[float, ...], tuple[float, ...]]] = {
 }
 
 
+# A block of taps. Each ray is multiplied by its turn in every TTI, and their sum is the tap's gain.
+_TAPS = np.dtype(
+    [("ray", "f4", (RAYS, 2, LANES)), ("turn", "f4", (RAYS, 2, LANES)), ("gain", "f4", (2, LANES))],
+    align=True,
+)
+
+
 class Fading(NamedTuple):
     """The channels of all UEs. An axis ``part`` holds the real and the imaginary part.
 
     Each tap is a sum of rays that turn by a fixed angle every TTI. A UE's taps, antenna by
-    antenna, are neighbours on the last axis of ``rays``, ``turn`` and ``history``.
+    antenna, are neighbours in ``taps``, ``anchor`` and ``history``.
     """
 
     antennas: int
-    rays: NDArray[np.float32]  # [part, ray, UE and tap]
-    turn: NDArray[np.float32]
+    taps: NDArray[Any]  # In blocks of LANES.
     anchor: NDArray[np.complex128]  # [ray, UE and tap]: the rays at the next anchor TTI
     anchor_turn: NDArray[np.complex128]
     history: NDArray[np.float32]  # [part, TTI modulo the depth, UE and tap]
@@ -78,34 +84,45 @@ def make_fading(
     delay_ns, amplitude = (np.pad(each, (0, -len(each) % 3)) for each in (delay_ns, amplitude))
     channels = ues * antennas * len(amplitude)
     if profile == "none":
-        rays = turn = np.ones((1, channels), complex)
+        rays = turn = np.pad(np.ones((1, channels), complex), [(0, RAYS - 1), (0, 0)])
     else:
         # Evenly spread angles with a random offset for each tap: no two rays share a Doppler
         # shift, so the power averages to 1 over time as well as over drops.
         # Each antenna has its own stream, so that a second leaves the first one's channel as it was.
-        shape = (ues, len(amplitude), _RAYS + 1)
+        shape = (ues, len(amplitude), RAYS + 1)
         by_antenna = [each.random(shape) for each in (rng, *rng.spawn(antennas - 1))]
         draws = np.stack(by_antenna, axis=1).reshape(channels, -1).T
-        arrival = np.pi * (np.arange(_RAYS)[:, None] + draws[0]) / _RAYS
+        arrival = np.pi * (np.arange(RAYS)[:, None] + draws[0]) / RAYS
         turn = np.exp(2j * np.pi * doppler_hz(speed_kmh) * tti_s * np.cos(arrival))
-        rays = np.exp(2j * np.pi * draws[1:]) / np.sqrt(_RAYS)
+        rays = np.exp(2j * np.pi * draws[1:]) / np.sqrt(RAYS)
     # Lengths are padded to whole vectors of the processor, which is much faster than a remainder.
-    rays, turn = (np.pad(each, [(0, 0), (0, -channels % _LANES)]) for each in (rays, turn))
-    frequency_hz = np.arange(resource_blocks + -resource_blocks % _LANES) * _RB_HZ
+    rays, turn = (np.pad(each, [(0, 0), (0, -channels % LANES)]) for each in (rays, turn))
+    frequency_hz = np.arange(resource_blocks + -resource_blocks % LANES) * _RB_HZ
     response = amplitude[:, None] * np.exp(-2j * np.pi * np.outer(delay_ns * 1e-9, frequency_hz))
+    taps = aligned(np.zeros(rays.shape[1] // LANES, _TAPS))
+    for name, values in (("ray", rays), ("turn", turn)):
+        taps[name] = _parts(values).reshape(2, RAYS, -1, LANES).transpose(2, 1, 0, 3)
     return Fading(
         antennas=antennas,
-        rays=_parts(rays),
-        turn=_parts(turn),
+        taps=taps,
         anchor=np.array(rays, order="C"),
         anchor_turn=np.array(turn**ANCHOR_TTIS, order="C"),
-        history=np.zeros((2, depth, rays.shape[1]), np.float32),
+        history=aligned(np.zeros((2, depth, rays.shape[1]), np.float32)),
         response=_parts(response),
-        gain=np.zeros((2, len(frequency_hz)), np.float32),
-        power=np.zeros((ues, depth, len(frequency_hz)), np.float32),
+        gain=aligned(np.zeros((2, len(frequency_hz)), np.float32)),
+        power=aligned(np.zeros((ues, depth, len(frequency_hz)), np.float32)),
         power_tti=np.full((ues, depth), -1),
     )
 
 
 def _parts(values: NDArray[np.complex128]) -> NDArray[np.float32]:
-    return np.array([values.real, values.imag], np.float32, order="C")
+    return aligned(np.array([values.real, values.imag], np.float32))
+
+
+def aligned(array: NDArray[Any]) -> NDArray[Any]:
+    """Return a copy that starts on a cache line, so that no vector of it straddles two."""
+    spare = np.zeros(array.nbytes + 64, np.uint8)
+    start = -spare.ctypes.data % 64
+    copy = spare[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from netsim.compiled import kernel
 from netsim.lte import phy
 from netsim.lte.state import Cell
@@ -14,7 +16,7 @@ def take_report(cell: Cell, u: int, tti: int) -> None:
     The UEs' reports take turns within the period. A report that only replaces the last, and will
     itself be replaced in the next TTI, is worked out only if the UE wants a grant.
     """
-    ue, groups = cell.ues[u], cell.groups
+    ue, groups, report = cell.ues[u], cell.groups, cell.report[0]
     if cell.cqi_period == 1 and cell.cqi_weight == 1:
         if not ue["wants"]:
             return
@@ -26,10 +28,10 @@ def take_report(cell: Cell, u: int, tti: int) -> None:
             cell.measured[rb] = ue["mean_sinr"] * power[rb]
         cqi = phy.wideband_cqi(cell.tables, cell.measured, cell.scratch)
         for group in range(len(groups)):
-            groups[group]["cqi"] = cqi
+            report["cqi"][group] = cqi
     else:
-        phy.subband_cqis(cell.tables, groups, power, ue["mean_sinr"], cell.scratch)
+        phy.subband_cqis(cell.tables, groups, power, ue["mean_sinr"], report)
     weight = cell.cqi_weight if tti else 1.0
     for group in range(len(groups)):
-        reported = cell.tables.cqi_efficiency[groups[group]["cqi"]]
+        reported = cell.tables.cqi_efficiency[np.uint64(report["cqi"][group])]
         cell.efficiency[u, group] = weight * reported + (1 - weight) * cell.efficiency[u, group]

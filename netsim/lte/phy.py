@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.compiled import kernel
-from netsim.lte.fading import ANCHOR_TTIS, Fading
+from netsim.lte.fading import ANCHOR_TTIS, LANES, RAYS, Fading
+from netsim.lte.state import MAX_GROUPS
 from netsim.lte.tables import LinkTables
 
 _F32, _U64 = np.float32, np.uint64  # An unsigned index spares Numba the check for a negative one.
@@ -19,24 +20,32 @@ _F32, _U64 = np.float32, np.uint64  # An unsigned index spares Numba the check f
 def step_fading(fading: Fading, tti: int) -> None:
     """Move every tap on by one TTI, and remember its gain."""
     if tti % ANCHOR_TTIS == 0:
-        for ray in range(fading.rays.shape[1]):
-            for i in range(fading.rays.shape[2]):
-                exact = fading.anchor[ray, i]
-                fading.rays[0, ray, i], fading.rays[1, ray, i] = exact.real, exact.imag
-                fading.anchor[ray, i] = exact * fading.anchor_turn[ray, i]
+        _return_to_anchors(fading)
     slot = tti % fading.history.shape[1]
-    total_re, total_im = fading.history[0, slot], fading.history[1, slot]
-    for i in range(len(total_re)):
-        total_re[i] = total_im[i] = 0.0
-    for ray in range(fading.rays.shape[1]):
-        re, im = fading.rays[0, ray], fading.rays[1, ray]
-        turn_re, turn_im = fading.turn[0, ray], fading.turn[1, ray]
-        for i in range(len(re)):
-            new_re = re[i] * turn_re[i] - im[i] * turn_im[i]
-            new_im = re[i] * turn_im[i] + im[i] * turn_re[i]
-            re[i], im[i] = new_re, new_im
-            total_re[i] += new_re
-            total_im[i] += new_im
+    for block in range(len(fading.taps)):
+        taps = fading.taps[block]
+        for i in range(LANES):
+            total_re = total_im = _F32(0)
+            for ray in range(RAYS):
+                re, im = taps["ray"][ray, 0, i], taps["ray"][ray, 1, i]
+                turn_re, turn_im = taps["turn"][ray, 0, i], taps["turn"][ray, 1, i]
+                re, im = re * turn_re - im * turn_im, re * turn_im + im * turn_re
+                taps["ray"][ray, 0, i], taps["ray"][ray, 1, i] = re, im
+                total_re, total_im = total_re + re, total_im + im
+            taps["gain"][0, i], taps["gain"][1, i] = total_re, total_im
+        for part in range(2):
+            remembered = fading.history[part, slot, block * LANES : (block + 1) * LANES]
+            for i in range(len(remembered)):
+                remembered[i] = taps["gain"][part, i]
+
+
+@kernel
+def _return_to_anchors(fading: Fading) -> None:
+    for ray in range(RAYS):
+        for tap in range(fading.anchor.shape[1]):
+            exact, rays = fading.anchor[ray, tap], fading.taps[tap // LANES]["ray"]
+            rays[ray, 0, tap % LANES], rays[ray, 1, tap % LANES] = exact.real, exact.imag
+            fading.anchor[ray, tap] = exact * fading.anchor_turn[ray, tap]
 
 
 @kernel
@@ -75,24 +84,18 @@ def _sum_the_taps(fading: Fading, channel: int, slot: int) -> None:
 
 
 @kernel
-def exponentiate(x: NDArray[np.float32]) -> None:
+def _exponentiate(values: NDArray[np.float32]) -> None:
     """Replace each value, held within 20 of 0, by its exponential, to 1e-5 relative.
 
     A polynomial and six squarings run on whole vectors, which the C library's exp does not.
     """
-    for i in range(len(x)):
-        y = min(max(x[i], _F32(-20)), _F32(20)) * _F32(1 / 64)
-        y = _F32(1) + y * (
-            _F32(1)
-            + y
-            * (
-                _F32(1 / 2)
-                + y * (_F32(1 / 6) + y * (_F32(1 / 24) + y * (_F32(1 / 120) + y * _F32(1 / 720))))
-            )
-        )
+    for i in range(len(values)):
+        x = min(max(values[i], _F32(-20)), _F32(20)) * _F32(1 / 64)
+        y = _F32(1 / 24) + x * (_F32(1 / 120) + x * _F32(1 / 720))
+        y = _F32(1) + x * (_F32(1) + x * (_F32(1 / 2) + x * (_F32(1 / 6) + x * y)))
         for _ in range(6):
             y *= y
-        x[i] = y
+        values[i] = y
 
 
 @kernel
@@ -103,7 +106,7 @@ def effective_sinr(sinr: NDArray[np.float64], beta: float, scratch: NDArray[np.f
         least = min(least, sinr[i])
     for i in range(len(sinr)):
         scratch[i] = (least - sinr[i]) * rate
-    exponentiate(scratch[: (len(sinr) + 15) // 16 * 16])
+    _exponentiate(scratch[: (len(sinr) + 15) // 16 * 16])
     for i in range(len(sinr)):
         total += scratch[i]
     return float(least - beta * math.log(min(total / len(sinr), 1.0)))
@@ -125,39 +128,48 @@ def subband_cqis(
     groups: NDArray[Any],
     power: NDArray[np.float32],
     mean_sinr: float,
-    scratch: NDArray[np.float32],
+    report: Any,
 ) -> None:
     """Give each group the highest CQI that its RBs would carry with at most 10 % block errors.
 
     The effective SINR is at most the mean, so each group starts at its mean's CQI, and those
-    whose EESM falls short step down together. Groups have up to four RBs. To keep branches out
-    of the loops, each is treated as four, with a weight of 0 for those that it lacks.
+    whose EESM falls short step down together. All groups are worked on at once, as vectors.
     """
-    for g in range(len(groups)):
-        group, mean = groups[g], 0.0
+    size = groups[0]["rbs"]
+    for k in range(size):
+        for g in range(len(groups)):
+            report["power"][k, g] = power[_U64(g * size + k)]
+    for g in range(MAX_GROUPS):
+        mean, reached = 0.0, 0
         for k in range(4):
-            mean += group["weights"][k] * power[group["first"] + _U64(k)]
-        group["cqi"], group["unsettled"] = last_not_above(tables.cqi_snr, mean * mean_sinr), g
-    count = len(groups)
-    while count:
-        for j in range(count):
-            group = groups[groups[j]["unsettled"]]
-            threshold, rate = tables.cqi_snr[group["cqi"]], 1 / tables.cqi_beta[group["cqi"]]
-            for k in range(4):
-                scratch[_U64(4 * j + k)] = (
-                    threshold - mean_sinr * power[group["first"] + _U64(k)]
-                ) * rate
-        exponentiate(scratch[: (4 * count + 15) // 16 * 16])
-        failing = 0
-        for j in range(count):
-            g, mean = groups[j]["unsettled"], 0.0
-            for k in range(4):
-                mean += groups[g]["weights"][k] * scratch[_U64(4 * j + k)]
-            fails = (mean > 1) & (groups[g]["cqi"] > 0)
-            groups[g]["cqi"] -= fails
-            groups[_U64(failing)]["unsettled"] = g
-            failing += fails
-        count = failing
+            mean += report["weights"][k, g] * report["power"][k, g]
+        for level in range(1, 16):
+            reached += tables.cqi_snr[level] <= mean * mean_sinr
+        report["cqi"][g] = reached
+    while _step_down(tables, report, len(groups), size, mean_sinr):
+        pass
+
+
+@kernel
+def _step_down(tables: LinkTables, report: Any, groups: int, size: int, mean_sinr: float) -> int:
+    """Lower by one each CQI that its group's EESM falls short of, and return how many those were."""
+    cqi, terms = report["cqi"], report["terms"]
+    threshold, rate = report["threshold"], report["rate"]
+    for g in range(groups):
+        threshold[g], rate[g] = tables.cqi_snr[_U64(cqi[g])], tables.cqi_rate[_U64(cqi[g])]
+    for g in range(MAX_GROUPS):
+        for k in range(4):
+            terms[k * MAX_GROUPS + g] = (threshold[g] - mean_sinr * report["power"][k, g]) * rate[g]
+    _exponentiate(terms[: size * MAX_GROUPS])
+    failing = 0
+    for g in range(MAX_GROUPS):
+        mean = 0.0
+        for k in range(4):
+            mean += report["weights"][k, g] * terms[k * MAX_GROUPS + g]
+        fails = (mean > 1) & (cqi[g] > 0)
+        cqi[g] -= fails
+        failing += fails
+    return failing
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netsim.compiled import COUNT_FIELDS, PACKET_FIELDS
-from netsim.lte.fading import Fading
+from netsim.lte.fading import Fading, aligned
 from netsim.lte.tables import LinkTables
 
 CAUSES = ("", "lte_queue_full", "lte_expired", "lte_harq", "lte_upper_layer")
@@ -47,16 +47,20 @@ UE = np.dtype(
     ]
 )
 
-# A resource block group, and its part in the CQI report that is being made.
-GROUP = np.dtype(
+# A resource block group. `preference` is a factor next to 1, which breaks a wideband CQI's ties.
+GROUP = np.dtype([("first", "u8"), ("rbs", "i8"), ("preference", "f8")])
+
+# The CQI report that is being made, with a column for each group, and a row for each of its RBs.
+REPORT = np.dtype(
     [
-        ("first", "u8"),
-        ("rbs", "i8"),
-        ("preference", "f8"),  # A factor next to 1, which breaks the ties of a wideband CQI.
-        ("weights", "f8", 4),
-        ("cqi", "u8"),
-        ("unsettled", "u8"),
-    ]
+        ("weights", "f8", (4, MAX_GROUPS)),  # 0 for an RB that a group lacks.
+        ("power", "f8", (4, MAX_GROUPS)),
+        ("terms", "f4", 4 * MAX_GROUPS),
+        ("threshold", "f8", MAX_GROUPS),
+        ("rate", "f8", MAX_GROUPS),
+        ("cqi", "i8", MAX_GROUPS),
+    ],
+    align=True,
 )
 
 # What acknowledged RLC must send again of a failed block, and the first and last packet in it.
@@ -125,6 +129,7 @@ class Cell(NamedTuple):
     block_rbs: NDArray[np.uint8]  # The same shape: which RB that is
     failed: NDArray[Any]  # [UE, count modulo the length]
     groups: NDArray[Any]
+    report: NDArray[Any]
     efficiency: NDArray[np.float64]  # [UE, group]: what the CQI reports say
     measured: NDArray[np.float64]  # [RB]: scratch
     scratch: NDArray[np.float32]
@@ -142,7 +147,12 @@ def resource_block_groups(rbs: int, *, is_wideband: bool = False) -> NDArray[Any
     first = np.arange(0, rbs, size)
     groups = np.zeros(len(first), GROUP)
     groups["first"], groups["rbs"] = first, np.minimum(size, rbs - first)
-    groups["weights"] = (np.arange(4) < groups["rbs"][:, None]) / groups["rbs"][:, None]
     # With nothing to choose by, a block is spread over the band: the golden ratio sets the order.
     groups["preference"] = 1 - is_wideband * 1e-6 * (np.arange(len(first)) * 0.618034 % 1)
     return groups
+
+
+def empty_report(groups: NDArray[Any]) -> NDArray[Any]:
+    report = aligned(np.zeros(1, REPORT))
+    report["weights"][0, :, : len(groups)] = (np.arange(4)[:, None] < groups["rbs"]) / groups["rbs"]
+    return report

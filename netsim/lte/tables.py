@@ -31,6 +31,7 @@ class LinkTables(NamedTuple):
     cqi_snr_db: NDArray[np.float64]  # At 10 % block errors.
     cqi_snr: NDArray[np.float64]
     cqi_beta: NDArray[np.float64]
+    cqi_rate: NDArray[np.float64]  # 1 / beta
     cqi_efficiency: NDArray[np.float64]
 
 
@@ -97,6 +98,7 @@ def link_tables(resource_blocks: int, tti_ms: float, control_symbols: int) -> Li
         cqi_snr_db,
         10 ** (cqi_snr_db / 10),
         np.append(1.0, cqi_beta),
+        1 / np.append(1.0, cqi_beta),
         np.append(0.0, cqi_efficiency),
     )
 

@@ -11,7 +11,7 @@ from netsim.lte import phy
 from netsim.lte.fading import PROFILES, doppler_hz
 from netsim.lte.geometry import Placement, Shadowing
 from netsim.lte.sampling import fading_gains
-from netsim.lte.state import resource_block_groups
+from netsim.lte.state import empty_report, resource_block_groups
 from netsim.lte.tables import link_tables
 
 
@@ -102,9 +102,10 @@ def test_effective_sinr_is_eesm():
 def test_each_subband_reports_the_highest_cqi_that_its_eesm_reaches(rbs, mean_db, seed):
     tables, groups, mean = link_tables(50, 1.0, 3), resource_block_groups(rbs), 10 ** (mean_db / 10)
     power = np.random.default_rng(seed).exponential(size=128).astype(np.float32)
-    phy.subband_cqis(tables, groups, power, mean, np.zeros(128, np.float32))
+    (report,) = empty_report(groups)
+    phy.subband_cqis(tables, groups, power, mean, report)
     assert groups["rbs"].sum() == rbs
-    for first, count, cqi in groups[["first", "rbs", "cqi"]].tolist():
+    for (first, count), cqi in zip(groups[["first", "rbs"]].tolist(), report["cqi"], strict=False):
         reached = [
             eesm(mean * power[first : first + count].astype(float), beta)
             for beta in tables.cqi_beta

@@ -31,7 +31,8 @@ def main() -> None:
 
     import qoe
     from experiments.recipes.predicting import predict_table
-    from experiments.tables.table import table_file, to_csv
+    from experiments.tables.csv_text import to_csv
+    from experiments.tables.table import table_file
     from qoe.inner import model_file
 
     for path in (model_file(args.model), table_file(args.table)):

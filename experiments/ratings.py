@@ -81,7 +81,7 @@ def main() -> None:
     args = parser.parse_args()
 
     from experiments.rating.opinions import analyse_ratings, read_votes
-    from experiments.tables.table import to_csv
+    from experiments.tables.csv_text import to_csv
 
     settings = options.given(args, *_SETTINGS)
     if args.votes:

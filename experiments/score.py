@@ -49,8 +49,8 @@ def main() -> None:
 
     from codec.inner import check_not_input
     from experiments.field.recordings import score_video
+    from experiments.tables.csv_text import to_csv
     from experiments.tables.files import check_output, write_text
-    from experiments.tables.table import to_csv
 
     if args.out:
         check_not_input(args.out, args.test, args.reference)

@@ -10,8 +10,8 @@ import pandas as pd
 import qoe
 from experiments.evidence import artefacts, net, people
 from experiments.evidence.parts import SHIPPED, checked
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import PathLike, write_text
-from experiments.tables.table import to_csv
 from qoe.inner import SHIPPED_FOLDER
 from qoe.inner.fitting import flame, salama
 

@@ -26,8 +26,9 @@ from codec.inner import (
     warn_about_reading,
 )
 from experiments.pages.mosaic import write_mosaic
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import PathLike, write_text
-from experiments.tables.table import read_table, to_csv
+from experiments.tables.table import read_table
 from qoe.inner import (
     ALARM_COLUMNS,
     CHECKS,

@@ -9,8 +9,8 @@ import pandas as pd
 
 from experiments.live.history import FILE_NAME, reading
 from experiments.live.reports import COUNTS, INDICATORS
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import PathLike, replacing
-from experiments.tables.table import to_csv
 
 _WITH_CHANNELS = "JOIN channels ON channels.id = channel"
 _QUERIES = {

@@ -13,9 +13,10 @@ from experiments.pages.viewer_report import write_viewer_report
 from experiments.store.database import Database, load_database
 from experiments.store.locking import holding
 from experiments.store.results_file import read_cells, with_labels_apart
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import write_text
 from experiments.tables.numbers import is_plain
-from experiments.tables.table import read_table, to_csv
+from experiments.tables.table import read_table
 
 
 def add_to_database(

@@ -19,8 +19,8 @@ from experiments.pages.comparison_figure import (
 )
 from experiments.store.database import Database, load_database
 from experiments.store.notebook import inline_html
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import PathLike, check_output, write_text
-from experiments.tables.table import to_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,8 +14,8 @@ import pandas as pd
 import netsim
 from codec.inner import judge_packets
 from experiments.columns.rounding import rounded
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import PathLike, check_output, write_text
-from experiments.tables.table import to_csv
 from netsim.inner import (
     MAX_PACKETS,
     LinkLike,

@@ -14,8 +14,8 @@ from codec.inner import VideoLike, as_video
 from experiments.pages.stage_report import write_stage_report
 from experiments.recipes.presets import send_video
 from experiments.store.sequence import Sequence
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import write_text
-from experiments.tables.table import to_csv
 
 #: The paper gives the length, size and frame rate. The rest is ours.
 ENCODER = codec.Encoder(size="720p", fps=15, seconds=90, bitrate_kbps=2000, gop=15, slices=9)

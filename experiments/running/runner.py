@@ -31,8 +31,8 @@ from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
 from experiments.studies.study import Study
 from experiments.studies.toml_file import load_study
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import digest, write_text
-from experiments.tables.table import to_csv
 from qoe.inner import inputs_among, model_as_dict
 
 

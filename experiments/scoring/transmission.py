@@ -22,7 +22,7 @@ from experiments.scoring.frames import OWN_MS_SSIM, score_frames
 from experiments.scoring.metrics import measure_pictures
 from experiments.scoring.recipe import EDITIONS, Recipe
 from experiments.scoring.references import References
-from experiments.tables.table import to_csv
+from experiments.tables.csv_text import to_csv
 from netsim.inner import frame_delays, repair_figures
 from qoe.inner import Pair
 

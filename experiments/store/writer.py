@@ -23,8 +23,8 @@ from experiments.store.journal import Entry, append_to_journal, mend_journal
 from experiments.store.locking import SCRATCH, holding
 from experiments.store.manifest import Manifest, is_contained, write_manifest
 from experiments.store.results_file import ESSENTIAL
+from experiments.tables.csv_text import to_csv
 from experiments.tables.files import remove_partials, write_text
-from experiments.tables.table import to_csv
 
 _MADE_FROM_RESULTS = ("summary.csv", "report.html")
 

@@ -1,11 +1,10 @@
-"""The one reader of users' tables (CSV, TSV, xlsx), and CSV that a spreadsheet cannot run."""
+"""The one reader of users' tables (CSV, TSV, xlsx)."""
 
 from __future__ import annotations
 
 import difflib
 import itertools
 import os
-import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -15,13 +14,13 @@ from typing import TypeAlias
 import pandas as pd
 
 from experiments.tables import numbers
+from experiments.tables.csv_text import unguarded
 from experiments.tables.rows import HEAD_ROWS, Fits, header_row, sheet_rows, text_rows
 from experiments.tables.rows import plain as plain
 from experiments.tables.text import read_bytes, single_spaced
 from experiments.tables.workbook import Row
 
 _SUMMARY_ROWS = ("total", "totals", "grand_total", "sum", "mean", "average")
-_FORMULA = r"'*[=+\-@\t\r]"
 
 #: A file, a database or a DataFrame.
 TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame
@@ -111,7 +110,7 @@ def read_table(
         header = [""] * max(len(cells) for _, cells in head)
         head = list(itertools.dropwhile(lambda row: not any(row[1][1:]), head)) or head
     as_typed = _body(file, header, itertools.chain(head, rows), keeps_whole_mean)
-    names = [_unguard(header[i]) or f"column_{i + 1}" for i in as_typed.columns]
+    names = [unguarded(header[i]) or f"column_{i + 1}" for i in as_typed.columns]
     cells = numbers.normalise(as_typed)
     return TextTable(file, cells.set_axis(names, axis=1), as_typed.set_axis(names, axis=1))
 
@@ -137,7 +136,7 @@ class _Texts(dict[str, str]):
     """Each different cell, unguarded, so that a text that repeats is held once."""
 
     def __missing__(self, cell: str) -> str:
-        self[cell] = _unguard(cell)
+        self[cell] = unguarded(cell)
         return self[cell]
 
 
@@ -181,22 +180,3 @@ def _from_frame(frame: pd.DataFrame) -> TextTable:
     cells.columns, cells.index = list(map(str, frame.columns)), range(1, len(frame) + 1)
     cells = cells.astype(object)
     return TextTable(Path("the DataFrame"), cells, cells)
-
-
-def to_csv(table: pd.DataFrame) -> str:
-    """Return CSV in which text that a spreadsheet would run as a formula starts with a quote."""
-    table = table.rename(columns=_guard)
-    for i, kind in enumerate(table.dtypes):
-        if not pd.api.types.is_numeric_dtype(kind):
-            column = table.iloc[:, i]
-            table.isetitem(i, column.map({value: _guard(value) for value in column.unique()}))
-    return str(table.to_csv(index=False, lineterminator="\n"))
-
-
-def _guard(value: object) -> object:
-    risky = isinstance(value, str) and re.match(_FORMULA, value) and not numbers.is_plain(value)
-    return f"'{value}" if risky else value
-
-
-def _unguard(value: str) -> str:
-    return value[1:] if value[:1] == "'" and re.match(_FORMULA, value) else value

@@ -22,7 +22,7 @@ _LANES = 16
 
 
 def _quarter(*rows: tuple[float, ...], gain: float = 1) -> Floats:
-    return gain * np.array(rows)
+    return np.asarray(gain * np.array(rows))
 
 
 def _in_series(first: Floats, second: Floats) -> Floats:

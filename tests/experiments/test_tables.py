@@ -1,9 +1,12 @@
 import openpyxl
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import command
 
-from experiments.tables.table import read_table, to_csv
+from experiments.tables.csv_text import to_csv
+from experiments.tables.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(Windows-1252|left out)")
 CLEAN = "clip,delay_ms,plr_pct\ncafé,1234.5,0.25\nb,20,3\n"
@@ -105,3 +108,25 @@ def test_a_visible_sheet_goes_before_a_hidden_one(tmp_path, expect):
     with pytest.warns(UserWarning, match=r"Data is read, and not Old \(hidden\)"):
         assert read_table(tmp_path / "t.xlsx", expect).numbers("delay_ms").tolist() == [2]
     assert read_table(tmp_path / "t.xlsx", sheet="Old").numbers("delay_ms").tolist() == [1]
+
+
+@given(st.data(), st.integers(0, 4))
+def test_csv_is_what_pandas_writes_of_text_that_is_no_formula(data, rows):
+    def column(values, kind):
+        return pd.Series(data.draw(st.lists(values, min_size=rows, max_size=rows)), dtype=kind)
+
+    text, whole = st.text('ab ,"\né', max_size=4), st.integers(-(2**40), 2**40)
+    columns = {
+        "float": column(st.floats(), float),
+        "single": column(st.floats(width=32), "float32"),
+        "whole": column(whole, int),
+        "small": column(st.integers(-9, 9), "int8"),
+        "nullable": column(whole | st.none(), "Int64"),
+        "flag": column(st.booleans(), bool),
+        'a "b", c': column(text | st.none(), "str"),
+        "kind": column(text, "category"),
+        "mixed": column(text | whole | st.floats() | st.none() | st.booleans(), object),
+    }
+    chosen = data.draw(st.lists(st.sampled_from(list(columns)), min_size=1, unique=True))
+    table = pd.DataFrame(columns)[chosen]
+    assert to_csv(table) == table.to_csv(index=False, lineterminator="\n")

@@ -7,11 +7,13 @@ small for one block is doubled in size.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from qoe.column import Column
 from qoe.metrics.fidelity import as_luma
@@ -78,6 +80,7 @@ class GeneralMeter(Meter):
         self._previous: tuple[Luma | None, Luma | None] = (None, None)
         self._by_slice: dict[str, list[float]] = defaultdict(list)
         self._colour: list[tuple[float, float]] = []
+        self._samples = functools.cache(self._find_samples)
         self._begin_slice()
 
     def add(self, pair: Pair) -> None:
@@ -130,16 +133,15 @@ class GeneralMeter(Meter):
 
         plane = np.ascontiguousarray(frame.planes[number]).view()
         plane.flags.writeable = False  # One type, so that the kernel compiles once.
-        down, across = (
-            self._zoom * math.ceil(full / own)
-            for full, own in zip(frame.planes[0].shape, plane.shape, strict=True)
-        )
-        rows, columns = self._large.rows, self._large.columns
-        return kernels.chroma_means(
-            plane,
-            np.arange(rows.start, rows.stop) // down,
-            np.arange(columns.start, columns.stop) // across,
-        )
+        return kernels.chroma_means(plane, *self._samples(frame.planes[0].shape, plane.shape))
+
+    def _find_samples(self, full: tuple[int, ...], own: tuple[int, ...]) -> list[NDArray[np.intp]]:
+        """Return the row of chroma that each row of the region takes, and likewise the columns."""
+        region = self._large.rows, self._large.columns
+        return [
+            np.array(pixels) // (self._zoom * math.ceil(full_side / own_side))
+            for pixels, full_side, own_side in zip(region, full, own, strict=True)
+        ]
 
     def _take(self, lumas: tuple[Luma, Luma], colour: tuple[float, float]) -> None:
         for sums, luma, previous in zip(self._slices, lumas, self._previous, strict=True):

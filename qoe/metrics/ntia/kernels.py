@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qoe.metrics.compiling import compiled
+from qoe.metrics.compiling import aligned_zeros, compiled, compiled_in_place
 from qoe.metrics.metric import Luma
 from qoe.model import Floats
 
@@ -32,30 +32,44 @@ def add_edges(luma: Luma, top: int, left: int, block: int, weights: _Weights, su
     constant, and each loop along a row uses vectors.
     """
     reach, width = len(weights), sums.shape[2] * block
-    strip = np.zeros((block + 2 * reach) * _LINE, _F32)
-    down, along = np.zeros(2 * _LINE, _F32), np.zeros(2 * _STRIP, _F32)
-    totals, columns = np.zeros((4, _STRIP), _F32), np.empty((4, width), _F32)
+    strip, lines = aligned_zeros((block + 2 * reach) * _LINE), aligned_zeros(4 * _LINE)
+    totals, columns = aligned_zeros(4 * _STRIP), np.empty((4, width + _STRIP), _F32)
     for block_row in range(sums.shape[1]):
         for start in range(0, width, _STRIP):
-            used = min(_STRIP, width - start)
-            for row in range(block + 2 * reach):
-                pixels = luma[top + block_row * block - reach + row, left + start - reach :]
-                line = strip[row * _LINE :]
-                for i in range(used + 2 * reach):
-                    line[i] = pixels[i]
-            totals[:] = 0
-            for row in range(block):
-                _filter_down(strip[row * _LINE :], weights, down)
-                _filter_along(down, weights, along)
-                _add_strengths(along, totals.reshape(-1))
-            for kind in range(4):
-                total, kept = totals[kind], columns[kind, start:]
-                for i in range(used):
-                    kept[i] = total[i]
+            _load_strip(luma, top + block_row * block - reach, left + start - reach, strip)
+            _sum_strip(strip, block, weights, lines, totals)
+            _keep(totals, columns, start)
         _add_blocks(columns, block, sums, block_row)
 
 
-@compiled
+@compiled_in_place
+def _load_strip(luma: Luma, top: int, left: int, strip: _Row) -> None:
+    for row in range(len(strip) // _LINE):
+        pixels, line = luma[top + row, left : left + _LINE], strip[row * _LINE :]
+        for i in range(len(pixels)):
+            line[i] = pixels[i]
+
+
+@compiled_in_place
+def _sum_strip(strip: _Row, rows: int, weights: _Weights, lines: _Row, totals: _Row) -> None:
+    for i in range(len(totals)):
+        totals[i] = 0
+    down, along = lines, lines[2 * _LINE :]
+    for row in range(rows):
+        _filter_down(strip[row * _LINE :], weights, down)
+        _filter_along(down, weights, along)
+        _add_strengths(along, totals)
+
+
+@compiled_in_place
+def _keep(totals: _Row, columns: _Row, start: int) -> None:
+    for kind in range(4):
+        total, kept = totals[kind * _STRIP :], columns[kind, start : start + _STRIP]
+        for i in range(len(kept)):
+            kept[i] = total[i]
+
+
+@compiled_in_place
 def _filter_down(rows: _Row, weights: _Weights, out: _Row) -> None:
     """Give each column's plain sum, and after those its slope."""
     reach = len(weights)
@@ -68,7 +82,7 @@ def _filter_down(rows: _Row, weights: _Weights, out: _Row) -> None:
         out[i], out[_LINE + i] = total, slope
 
 
-@compiled
+@compiled_in_place
 def _filter_along(line: _Row, weights: _Weights, out: _Row) -> None:
     """Give H, the slope of the sums, and after it V, the sum of the slopes."""
     reach = len(weights)
@@ -81,7 +95,7 @@ def _filter_along(line: _Row, weights: _Weights, out: _Row) -> None:
         out[i], out[_STRIP + i] = abs(slope), abs(total)
 
 
-@compiled
+@compiled_in_place
 def _add_strengths(slopes: _Row, totals: _Row) -> None:
     for i in range(_STRIP):
         h, v = slopes[i], slopes[_STRIP + i]
@@ -98,31 +112,47 @@ def _add_strengths(slopes: _Row, totals: _Row) -> None:
 @compiled
 def add_differences(x: Luma, y: Luma, top: int, left: int, block: int, sums: Floats) -> None:
     """Add ``x``, ``|x - y|`` and the square of each."""
-    width = sums.shape[2] * block
-    columns = np.empty((4, width), np.int32)
-    level, level_square, change, change_square = columns[0], columns[1], columns[2], columns[3]
+    columns = np.empty((4, sums.shape[2] * block), np.int32)
     for block_row in range(sums.shape[1]):
-        columns[:] = 0
-        for row in range(top + block_row * block, top + (block_row + 1) * block):
-            x_row, y_row = x[row, left:], y[row, left:]
-            for i in range(width):
-                value = np.int32(x_row[i])
-                level[i] += value
-                level_square[i] += np.int32(value * value)
-            for i in range(width):
-                difference = np.int32(np.int32(x_row[i]) - np.int32(y_row[i]))
-                change[i] += abs(difference)
-                change_square[i] += np.int32(difference * difference)
+        columns.reshape(-1).fill(0)
+        _add_rows(x, y, top + block_row * block, left, block, columns)
         _add_blocks(columns, block, sums, block_row)
 
 
-@compiled
+@compiled_in_place
+def _add_rows(x: Luma, y: Luma, top: int, left: int, rows: int, columns: NDArray[Any]) -> None:
+    level, level_square, change, change_square = columns[0], columns[1], columns[2], columns[3]
+    for row in range(top, top + rows):
+        x_row, y_row = x[row, left:], y[row, left:]
+        for i in range(len(level)):
+            value = np.int32(x_row[i])
+            level[i] += value
+            level_square[i] += np.int32(value * value)
+        for i in range(len(level)):
+            difference = np.int32(np.int32(x_row[i]) - np.int32(y_row[i]))
+            change[i] += abs(difference)
+            change_square[i] += np.int32(difference * difference)
+
+
+@compiled_in_place
 def _add_blocks(columns: NDArray[Any], block: int, sums: Floats, block_row: int) -> None:
     for kind in range(len(columns)):
         line, out = columns[kind], sums[kind, block_row]
-        for k in range(block):
-            for i in range(len(out)):
-                out[i] += line[np.uint64(i * block + k)]
+        if block == 4:  # The General Model's two sizes are spelt out, so that they use vectors.
+            _add_runs(line, 4, out)
+        elif block == 8:
+            _add_runs(line, 8, out)
+        else:
+            _add_runs(line, block, out)
+
+
+@compiled_in_place
+def _add_runs(line: NDArray[Any], length: int, out: Floats) -> None:
+    for i in range(len(out)):
+        total = out[i]
+        for k in range(length):
+            total += line[np.uint64(i * length + k)]
+        out[i] = total
 
 
 @compiled

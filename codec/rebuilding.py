@@ -75,19 +75,22 @@ def rebuild(reception: Reception | Stream, *, conceal: str = "copy") -> Iterator
         yield from rebuild_span(reception, span, conceal)
 
 
-def find_spans(reception: Reception) -> list[Span]:
+def find_spans(reception: Reception, conceal: str = "decoder") -> list[Span]:
+    """Only ``decoder`` uses the parts of a frame that is not whole, so only then do they count."""
     if layering := reception._layering:
-        return [_with_choices(span, layering) for span in find_spans(layering.layers[0])]
+        return [_with_choices(span, layering) for span in find_spans(layering.layers[0], conceal)]
     stream, whole = reception.stream, reception.fates == "ok"
     display = stream.frames["display"].to_numpy()
     shown_before = np.append(0, np.cumsum(display >= 0))
     independent = stream.frames["idr"].to_numpy() & whole & (display == shown_before[:-1])
     independent[0] = True
-    spans = []
+    spans, used_nals = [], reception.usable_nals
+    if conceal != "decoder":
+        used_nals = used_nals & whole[stream.nals["frame"].to_numpy()]
     for start, stop in itertools.pairwise([*np.flatnonzero(independent).tolist(), len(whole)]):
         damage = b""
         if not whole[start:stop].all():
-            usable = reception.usable_nals[stream._first_nal[start] : stream._first_nal[stop]]
+            usable = used_nals[stream._first_nal[start] : stream._first_nal[stop]]
             damage = np.packbits(np.append(whole[start:stop], usable)).tobytes()
         spans.append(
             Span(range(start, stop), range(shown_before[start], shown_before[stop]), damage)
@@ -142,10 +145,12 @@ def watch_span(
     showable = _showable(reception, span.frames, conceal)
     decoded = _SpanDecoder(reception, span.frames, conceal, on_access_unit)
     pictures = iter(decoded)
+    # Nothing is decoded for a slot that cannot be shown, so a span's lost end costs no time.
+    wanted = set(display[list(showable)].tolist())
     waiting: dict[int, tuple[int, Planes]] = {}
     on_screen: Picture | None = None
     for slot in span.slots:
-        while slot not in waiting and len(waiting) < _MAX_REORDERING:
+        while slot in wanted and slot not in waiting and len(waiting) < _MAX_REORDERING:
             if (output := next(pictures, None)) is None:
                 break
             if display[output[0]] >= slot:
@@ -157,8 +162,9 @@ def watch_span(
                 on_screen, is_new = cropped(planes, decoded.sps, stream.format), True
         on_screen = on_screen or Picture.grey(stream.format)
         yield Shown(on_screen, is_new)
-    for _ in pictures:  # Frames that the file hides still belong in the repaired stream.
-        pass
+    if on_access_unit:
+        for _ in pictures:  # Frames that are not shown still belong in the repaired stream.
+            pass
 
 
 def _watch_layers(stream: Stream, layering: Layering, span: Span, conceal: str) -> Iterator[Shown]:

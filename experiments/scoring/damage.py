@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-
-from qoe.inner import Floats, Luma, entropic_differences
+from qoe.inner import Floats, Luma, are_equal, entropic_differences
 
 
 class _NewPicture(NamedTuple):
@@ -41,6 +39,6 @@ class DamageInPairs:
 
 
 def _terms(first: _NewPicture, second: _NewPicture) -> tuple[float, float]:
-    if all(np.array_equal(each.lossfree, each.shown) for each in (first, second)):
+    if all(are_equal(each.lossfree, each.shown) for each in (first, second)):
         return 0.0, 0.0
     return entropic_differences((first.lossfree, second.lossfree), (first.shown, second.shown))

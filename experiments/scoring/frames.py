@@ -19,7 +19,7 @@ from codec.inner import Span, find_spans, watch_span, with_layers_intact
 from experiments.columns.details import QUADRANT_COLUMNS
 from experiments.scoring.damage import DamageInPairs
 from experiments.scoring.references import LumaAt, References
-from qoe.inner import Floats, Luma, mse, overall, psnr_from_mse
+from qoe.inner import Floats, Luma, are_equal, mse, overall, psnr_from_mse
 
 _OF_THE_PICTURE = ["mse", "ssim", "image_diff", "ms_ssim_lossfree", *QUADRANT_COLUMNS]
 #: MS-SSIM against the loss-free decode of the picture's own SVC layer. It is not stored.
@@ -56,7 +56,7 @@ def score_frames(reception: codec.Reception, conceal: str, references: Reference
     parts = []
     with references.lumas() as (source, lossfree):
         scorer = _SpanScorer(reception, conceal, source, lossfree, undamaged, sampled)
-        for span in find_spans(reception):
+        for span in find_spans(reception, conceal):
             if undamaged is not None and not span.damage:
                 parts.append(undamaged[span.slots.start : span.slots.stop])
             else:
@@ -102,7 +102,7 @@ class _SpanScorer:
     def _picture_scores(self, slot: int, shown: Luma) -> Floats | list[float]:
         ms_ssim = np.nan
         if self.lossfree:
-            intact = np.array_equal(shown, self.lossfree(slot))
+            intact = are_equal(shown, self.lossfree(slot))
             if intact and self.undamaged is not None:
                 return self.undamaged[slot, _PICTURE]
             ms_ssim = 1.0 if intact else qoe.ms_ssim(self.lossfree(slot), shown)
@@ -110,7 +110,7 @@ class _SpanScorer:
 
 
 def _ms_ssim(intact: Luma, shown: Luma) -> float:
-    return 1.0 if np.array_equal(intact, shown) else qoe.ms_ssim(intact, shown)
+    return 1.0 if are_equal(intact, shown) else qoe.ms_ssim(intact, shown)
 
 
 def score_frame(source: Luma, shown: Luma, ms_ssim: float, sampled: bool) -> list[float]:

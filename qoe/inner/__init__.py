@@ -6,7 +6,7 @@ from qoe.compression import TOP, score_compression
 from qoe.loading import SHIPPED, SHIPPED_FOLDER, model_file
 from qoe.metrics import alignment, stamps
 from qoe.metrics.catalogue import METRICS, find_metrics, measure
-from qoe.metrics.fidelity import mse, pool_psnr, psnr_from_mse
+from qoe.metrics.fidelity import are_equal, mse, pool_psnr, psnr_from_mse
 from qoe.metrics.metric import Footage, Luma, Measurement, Metric, Pair
 from qoe.metrics.strred import entropic_differences
 from qoe.moavi.alarms import (
@@ -43,6 +43,7 @@ __all__ = [
     "Thresholds",
     "Votes",
     "alignment",
+    "are_equal",
     "entropic_differences",
     "find_alarms",
     "find_metrics",

@@ -30,7 +30,7 @@ def as_luma(picture: ArrayLike) -> Luma:
     if plane.dtype != np.uint8 and not np.array_equal(plane, plane.clip(0, 255).round()):
         raise ValueError("A picture must hold whole numbers from 0 to 255; convert it to uint8.")
     plane = np.ascontiguousarray(plane, np.uint8).view()
-    plane.flags.writeable = False
+    plane.setflags(write=False)
     return plane
 
 
@@ -39,6 +39,11 @@ def as_pair(reference: ArrayLike, test: ArrayLike) -> tuple[Luma, Luma]:
     if x.shape != y.shape:
         raise ValueError(f"The pictures differ in size: {x.shape} and {y.shape} (rows, columns).")
     return x, y
+
+
+def are_equal(x: Luma, y: Luma) -> bool:
+    """Most pictures that differ do so in their middle row, which is therefore tried first."""
+    return x[len(x) // 2].tobytes() == y[len(y) // 2].tobytes() and np.array_equal(x, y)
 
 
 def mse(reference: ArrayLike, test: ArrayLike) -> float:

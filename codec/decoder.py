@@ -27,7 +27,7 @@ class Decoder:
         """``before_recovery`` also lets out the pictures that lack a key frame to start from."""
         import av
 
-        self._av, self._format = av, format
+        self._av, self._format, self._sample_type = av, format, format.sample_type
         self._context = av.CodecContext.create("h264", "r")
         self._context.thread_count = 1
         flags = "+ignorecrop+showall" if before_recovery else "+ignorecrop"
@@ -52,7 +52,7 @@ class Decoder:
         return []
 
     def _planes(self, frame: Any) -> Planes:
-        sample_type = self._format.sample_type
+        sample_type = self._sample_type
         planes = [
             np.frombuffer(plane, sample_type).reshape(plane.height, -1)[:, : plane.width]
             for plane in frame.planes

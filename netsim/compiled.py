@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -19,20 +20,25 @@ PACKET_FIELDS += [("size", "i4"), ("flow", "i4"), ("cause", "i4")]
 COUNT_FIELDS = [("offered", "i8"), ("admitted", "i8"), ("finished", "i8")]
 
 
+# Kernels allocate nothing, so reference counting is off: it would cost more than their work.
+# Fast math is off too, so that a seed gives the same packets on every processor.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
+
+
 def kernel(function: _Function) -> _Function:
-    """Compile with Numba, cached on disk where some cache folder is writable.
-
-    Kernels allocate nothing, so reference counting is off: it would cost more than their work.
-    Fast math is off too, so that a seed gives the same packets on every processor.
-    """
-    options = {"_nrt": False, "error_model": "numpy", "forceinline": True}
+    """Compile a function for Python to call, cached on disk where some cache folder is writable."""
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
-@kernel
+def inlined(function: _Function) -> _Function:
+    """Compile a function only into the kernels that call it, which takes far less time."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+@inlined
 def uniform(key: int, counter: int) -> float:
     """Return draw number ``counter`` of the stream ``key``, on [0, 1), by SplitMix64."""
     z = np.uint64(key) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
@@ -41,7 +47,7 @@ def uniform(key: int, counter: int) -> float:
     return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel
+@inlined
 def finish(packets: Any, finished: Any, counts: Any, index: int, time_s: float) -> None:
     """Queue a packet to be handed on, or reported lost, at ``time_s``."""
     packets[index]["out_s"] = time_s

@@ -202,10 +202,11 @@ def _read_pictures(path: Path, format: codec.VideoFormat) -> Iterator[codec.Pict
 
 def _luma_from_file(stack: contextlib.ExitStack, path: Path, format: codec.VideoFormat) -> LumaAt:
     file = stack.enter_context(path.open("rb", buffering=0))
+    picture_bytes = format.picture_bytes
 
     @functools.lru_cache(maxsize=1)
     def luma(slot: int) -> Luma:
-        file.seek(slot * format.picture_bytes)
+        file.seek(slot * picture_bytes)
         data = file.read(format.height * format.width)
         return np.frombuffer(data, np.uint8).reshape(format.height, format.width)
 

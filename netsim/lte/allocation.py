@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.compiled import kernel
+from netsim.compiled import inlined
 from netsim.lte import phy
 from netsim.lte.rlc import BLOCK_HEADER_BYTES
 from netsim.lte.state import MAX_GROUPS, Cell
@@ -22,7 +22,7 @@ _GROUP_BITS, _UE_BITS = 5, 10
 _PAIR_MASK = 2 ** (_GROUP_BITS + _UE_BITS) - 1
 
 
-@kernel
+@inlined
 def allocate(cell: Cell, slot: int, taken: int) -> None:
     """Grant groups until queues are covered or groups run out. ``taken`` has a bit for each busy one."""
     bidders = 0
@@ -62,7 +62,7 @@ def allocate(cell: Cell, slot: int, taken: int) -> None:
             cell.bids[row, group] = best[group]
 
 
-@kernel
+@inlined
 def _bid(cell: Cell, u: int, row: int) -> None:
     for group in range(MAX_GROUPS):
         bits = cell.priority_bits[u, group]
@@ -73,7 +73,7 @@ def _bid(cell: Cell, u: int, row: int) -> None:
         )
 
 
-@kernel
+@inlined
 def _grant(cell: Cell, u: int, group: int, slot: int) -> bool:
     """Add a group to a UE's block. Return whether the block now covers its queue."""
     ue, process = cell.ues[u], cell.processes[u, slot]
@@ -90,6 +90,6 @@ def _grant(cell: Cell, u: int, group: int, slot: int) -> bool:
     )
 
 
-@kernel
+@inlined
 def granted_mcs(cell: Cell, ue: Any) -> int:
     return phy.choose_mcs(cell.tables, ue["rbs"], ue["efficiency_sum"] / ue["rbs"], ue["offset_db"])

@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from netsim.compiled import kernel
+from netsim.compiled import inlined
 from netsim.lte.state import EXPIRED, NONE, Cell
 
 #: RLC's window of 512 blocks. A UE that has this many failed ones is sent no new data.
 WINDOW = 512
 
 
-@kernel
+@inlined
 def review(cell: Cell, u: int, packets: Any, tti: int) -> None:
     """Queue the failed blocks whose loss the UE has reported by now, and give up the very old."""
     ue, failed = cell.ues[u], cell.failed[u]
@@ -37,14 +37,14 @@ def review(cell: Cell, u: int, packets: Any, tti: int) -> None:
         ue["failed_due"] = max(ue["failed_due"], ue["failed_next"])
 
 
-@kernel
+@inlined
 def _give_up(packets: Any, index: int, last: int) -> None:
     while index != NONE and index <= last:
         packets[index]["cause"] = packets[index]["cause"] or EXPIRED
         index = packets[index]["next"]
 
 
-@kernel
+@inlined
 def fill(cell: Cell, u: int, process: Any, packets: Any, room_bytes: int) -> int:
     """Begin a block with one failed block's bytes, and return the room that is left for new data."""
     ue = cell.ues[u]
@@ -62,12 +62,12 @@ def fill(cell: Cell, u: int, process: Any, packets: Any, room_bytes: int) -> int
     return int(room_bytes - process["repeated_bytes"])
 
 
-@kernel
+@inlined
 def is_stalled(ue: Any) -> bool:
     return bool(ue["failed_end"] - ue["failed_next"] >= WINDOW)
 
 
-@kernel
+@inlined
 def conclude(cell: Cell, u: int, process: Any, packets: Any) -> None:
     """Take the final outcome of a block's HARQ."""
     if process["repeated_bytes"]:
@@ -84,7 +84,7 @@ def conclude(cell: Cell, u: int, process: Any, packets: Any) -> None:
         _queue(cell, u, packets, process["first"], process["last"], process["bytes"])
 
 
-@kernel
+@inlined
 def _queue(cell: Cell, u: int, packets: Any, first: int, last: int, size_bytes: int) -> None:
     ue, failed = cell.ues[u], cell.failed[u]
     if not size_bytes:

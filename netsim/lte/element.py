@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import simpy
 
+from netsim.compiled import kernel
 from netsim.link import Outlet
 from netsim.lte import arq, mac, schedulers, state
 from netsim.lte.fading import aligned, make_fading
@@ -18,6 +19,8 @@ from netsim.stepped import SteppedElement, grown
 
 _OUTER_LOOP_STEP_DB = 0.5
 _STEP_M = 2.0  # Shadowing is sampled this far apart along a track, and interpolated in dB.
+# A user's scheduler is called between the two halves of a TTI.
+_can_run, _begin_tti, _end_tti = kernel(mac.can_run), kernel(mac.begin_tti), kernel(mac.end_tti)
 
 
 class LteElement(SteppedElement):
@@ -75,8 +78,8 @@ class LteElement(SteppedElement):
         cell, scheduler = self._cell, self._link.scheduler
         assert callable(scheduler)
         priorities = cell.priority[:, : len(cell.groups)]
-        while mac.can_run(cell, self._log, until_s):
-            taken = mac.begin_tti(cell, self.records, self.finished)
+        while _can_run(cell, self._log, until_s):
+            taken = _begin_tti(cell, self.records, self.finished)
             if cell.ues["wants"].any():
                 priority = np.asarray(scheduler(self._view()), float)
                 if priority.shape not in (priorities.shape, (len(cell.ues),)):
@@ -85,7 +88,7 @@ class LteElement(SteppedElement):
                         f"{priorities.shape}, like rate_bits, or one priority for each UE."
                     )
                 priorities[:] = priority.reshape(len(cell.ues), -1) * cell.groups["preference"]
-            mac.end_tti(cell, self.records, self.finished, self._log, taken)
+            _end_tti(cell, self.records, self.finished, self._log, taken)
 
     def _view(self) -> SchedulerView:
         cell, head = self._cell, self._cell.ues["head"]

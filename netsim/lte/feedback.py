@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from netsim.compiled import kernel
+from netsim.compiled import inlined
 from netsim.lte import phy
 from netsim.lte.state import Cell
 
 
-@kernel
+@inlined
 def take_report(cell: Cell, u: int, tti: int) -> None:
     """Update a UE's row of ``cell.efficiency``, if a report of its arrives in this TTI.
 

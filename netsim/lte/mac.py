@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from netsim.compiled import kernel, uniform
+from netsim.compiled import inlined, kernel, uniform
 from netsim.lte import allocation, arq, feedback, phy, rlc, schedulers
 from netsim.lte.state import Cell
 
@@ -26,7 +26,7 @@ def run(cell: Cell, packets: Any, finished: Any, log: Any, until_s: float) -> No
         end_tti(cell, packets, finished, log, taken)
 
 
-@kernel
+@inlined
 def can_run(cell: Cell, log: Any, until_s: float) -> bool:
     counts = cell.counts[0]
     return bool(
@@ -37,7 +37,7 @@ def can_run(cell: Cell, log: Any, until_s: float) -> bool:
     )
 
 
-@kernel
+@inlined
 def begin_tti(cell: Cell, packets: Any, finished: Any) -> int:
     """Take in packets, ACKs and CQIs. Return the groups that retransmissions need, as bits."""
     tti = cell.counts[0]["tti"]
@@ -64,7 +64,7 @@ def begin_tti(cell: Cell, packets: Any, finished: Any) -> int:
     return taken
 
 
-@kernel
+@inlined
 def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> None:
     """Share out the free groups by priority, send every block, and hand on what is whole."""
     counts = cell.counts[0]
@@ -99,7 +99,7 @@ def end_tti(cell: Cell, packets: Any, finished: Any, log: Any, taken: int) -> No
     counts["tti"] += 1
 
 
-@kernel
+@inlined
 def _transmit(cell: Cell, u: int, slot: int, entry: Any) -> None:
     """Send a block once more. Chase combining adds each RB's SINR to what it had."""
     tti, process = cell.counts[0]["tti"], cell.processes[u, slot]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.compiled import kernel
+from netsim.compiled import inlined
 from netsim.lte.fading import ANCHOR_TTIS, LANES, RAYS, Fading
 from netsim.lte.state import MAX_GROUPS
 from netsim.lte.tables import LinkTables
@@ -16,7 +16,7 @@ from netsim.lte.tables import LinkTables
 _F32, _U64 = np.float32, np.uint64  # An unsigned index spares Numba the check for a negative one.
 
 
-@kernel
+@inlined
 def step_fading(fading: Fading, tti: int) -> None:
     """Move every tap on by one TTI, and remember its gain."""
     if tti % ANCHOR_TTIS == 0:
@@ -39,7 +39,7 @@ def step_fading(fading: Fading, tti: int) -> None:
                 remembered[i] = taps["gain"][part, i]
 
 
-@kernel
+@inlined
 def _return_to_anchors(fading: Fading) -> None:
     for ray in range(RAYS):
         for tap in range(fading.anchor.shape[1]):
@@ -48,7 +48,7 @@ def _return_to_anchors(fading: Fading) -> None:
             fading.anchor[ray, tap] = exact * fading.anchor_turn[ray, tap]
 
 
-@kernel
+@inlined
 def power_slot(fading: Fading, ue: int, tti: int) -> int:
     """Return where in ``fading.power[ue]`` a recent TTI's gains are, working them out once."""
     slot = tti % fading.history.shape[1]
@@ -64,7 +64,7 @@ def power_slot(fading: Fading, ue: int, tti: int) -> int:
     return int(slot)
 
 
-@kernel
+@inlined
 def _sum_the_taps(fading: Fading, channel: int, slot: int) -> None:
     """Put one antenna's complex gain on each RB into ``fading.gain``."""
     taps, re, im = fading.response.shape[1], fading.gain[0], fading.gain[1]
@@ -83,7 +83,7 @@ def _sum_the_taps(fading: Fading, channel: int, slot: int) -> None:
             re[rb], im[rb] = sum_re, sum_im
 
 
-@kernel
+@inlined
 def _exponentiate(values: NDArray[np.float32]) -> None:
     """Replace each value, held within 20 of 0, by its exponential, to 1e-5 relative.
 
@@ -98,7 +98,7 @@ def _exponentiate(values: NDArray[np.float32]) -> None:
         values[i] = y
 
 
-@kernel
+@inlined
 def effective_sinr(sinr: NDArray[np.float64], beta: float, scratch: NDArray[np.float32]) -> float:
     """Return the EESM of linear SINRs: ``-beta ln(mean(exp(-sinr / beta)))``."""
     least, rate, total = sinr[0], 1 / beta, 0.0
@@ -112,7 +112,7 @@ def effective_sinr(sinr: NDArray[np.float64], beta: float, scratch: NDArray[np.f
     return float(least - beta * math.log(min(total / len(sinr), 1.0)))
 
 
-@kernel
+@inlined
 def last_not_above(rising: NDArray[np.float64], value: float) -> int:
     """Search a table of 16 or 32 entries, with no branch for the processor to mispredict."""
     at = 16 * (len(rising) > 16 and rising[16] <= value)
@@ -122,7 +122,7 @@ def last_not_above(rising: NDArray[np.float64], value: float) -> int:
     return int(at + (rising[at + 1] <= value))
 
 
-@kernel
+@inlined
 def subband_cqis(
     tables: LinkTables,
     groups: NDArray[Any],
@@ -150,7 +150,7 @@ def subband_cqis(
         pass
 
 
-@kernel
+@inlined
 def _step_down(tables: LinkTables, report: Any, groups: int, size: int, mean_sinr: float) -> int:
     """Lower by one each CQI that its group's EESM falls short of, and return how many those were."""
     cqi, terms = report["cqi"], report["terms"]
@@ -172,7 +172,7 @@ def _step_down(tables: LinkTables, report: Any, groups: int, size: int, mean_sin
     return failing
 
 
-@kernel
+@inlined
 def wideband_cqi(
     tables: LinkTables, sinr: NDArray[np.float64], scratch: NDArray[np.float32]
 ) -> int:
@@ -186,7 +186,7 @@ def wideband_cqi(
     return cqi
 
 
-@kernel
+@inlined
 def choose_mcs(tables: LinkTables, rbs: int, efficiency: float, offset_db: float) -> int:
     """Return the MCS for RBs whose reported CQIs have this mean efficiency."""
     cqi = min(max(last_not_above(tables.cqi_efficiency, efficiency), 1), 14)
@@ -196,14 +196,14 @@ def choose_mcs(tables: LinkTables, rbs: int, efficiency: float, offset_db: float
     return last_not_above(tables.mcs_from_db[rbs], snr_db)
 
 
-@kernel
+@inlined
 def block_error_rate(block: Any, sinr_db: float) -> float:
     """Return the chance that any code block of a transport block fails."""
     z = (sinr_db - block["middle_db"]) / block["spread_db"]
     return float(1 - (1 - 0.5 * math.erfc(z / math.sqrt(2))) ** block["code_blocks"])
 
 
-@kernel
+@inlined
 def is_decoded(block: Any, sinr_db: float, draw: float) -> bool:
     """Decide a block by a uniform draw. Four spreads above its middle, it fails under once in 1000."""
     if draw >= 1e-3 and sinr_db > block["middle_db"] + 4 * block["spread_db"]:

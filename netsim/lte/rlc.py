@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from netsim.compiled import finish, kernel
+from netsim.compiled import finish, inlined
 from netsim.lte.state import EXPIRED, HARQ_FAILED, NONE, QUEUE_FULL, UPPER_LAYER, Cell
 
 # MAC and RLC headers of a block; PDCP header and length indicator of a packet.
 BLOCK_HEADER_BYTES, PACKET_HEADER_BYTES = 3, 3
 
 
-@kernel
+@inlined
 def admit(cell: Cell, packets: Any, finished: Any, now_s: float) -> None:
     """Queue the packets that arrived before ``now_s``; a full queue drops the newcomer."""
     counts = cell.counts[0]
@@ -39,7 +39,7 @@ def admit(cell: Cell, packets: Any, finished: Any, now_s: float) -> None:
         ue["tail"] = index
 
 
-@kernel
+@inlined
 def _make_room(
     cell: Cell, ue: Any, newcomer: Any, packets: Any, finished: Any, now_s: float
 ) -> None:
@@ -64,7 +64,7 @@ def _make_room(
         finish(packets, finished, cell.counts[0], victim, now_s)
 
 
-@kernel
+@inlined
 def expire(cell: Cell, ue: Any, packets: Any, now_s: float) -> None:
     """Discard packets that have waited too long.
 
@@ -81,12 +81,12 @@ def expire(cell: Cell, ue: Any, packets: Any, now_s: float) -> None:
         ue["head"] = packet["next"]
 
 
-@kernel
+@inlined
 def _is_begun(packet: Any) -> bool:
     return bool(packet["unsent"] < packet["size"] + PACKET_HEADER_BYTES)
 
 
-@kernel
+@inlined
 def _gives_way(cell: Cell, packet: Any, now_s: float) -> bool:
     """The higher an upper layer, the less it may wait."""
     if not cell.drops_upper_layers or _is_begun(packet):
@@ -94,13 +94,13 @@ def _gives_way(cell: Cell, packet: Any, now_s: float) -> bool:
     return bool(packet["layer"] * (now_s - packet["in_s"]) > cell.upper_layer_s)
 
 
-@kernel
+@inlined
 def _discard(ue: Any, packet: Any, cause: int) -> None:
     ue["queue_bytes"] -= packet["unsent"]
     packet["unsent"], packet["cause"] = 0, cause
 
 
-@kernel
+@inlined
 def segment(cell: Cell, ue: Any, process: Any, packets: Any, room_bytes: int) -> None:
     """Fill a block from the head of the queue, cutting the last packet where it ends."""
     process["first"] = ue["head"] if room_bytes else NONE
@@ -120,7 +120,7 @@ def segment(cell: Cell, ue: Any, process: Any, packets: Any, room_bytes: int) ->
             ue["head"] = packet["next"]
 
 
-@kernel
+@inlined
 def resolve(cell: Cell, process: Any, packets: Any) -> None:
     """Note a block's final outcome in every packet that it carries a new part of."""
     index = process["first"]
@@ -134,7 +134,7 @@ def resolve(cell: Cell, process: Any, packets: Any) -> None:
         index = packet["next"]
 
 
-@kernel
+@inlined
 def reassemble(ue: Any, packets: Any, finished: Any, counts: Any, now_s: float) -> None:
     """Hand on whole packets in order: one still in HARQ holds back those behind it."""
     while ue["oldest"] != NONE:

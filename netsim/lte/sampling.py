@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable, Iterator
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from netsim.lte.fading import make_fading
+from netsim.lte.fading import Fading, make_fading
 from netsim.lte.geometry import Placement
 from netsim.lte.settings import LteSettings
 
@@ -18,25 +21,19 @@ def placed_ues(cell: LteSettings, drops: int) -> pd.DataFrame:
 
 def fading_gains(profile: str, ttis: int = 400, ues: int = 150) -> NDArray[np.complex128]:
     """Return the complex gain by millisecond, UE and RB at 60 km/h."""
-    from netsim.lte import phy  # Imports Numba, which takes a while.
-
     rng = np.random.default_rng(5)
     fading = make_fading(
         profile, ues=ues, resource_blocks=50, speed_kmh=60, tti_s=1e-3, depth=1, rng=rng
     )
     gains = np.zeros((ttis, ues, 50), complex)
     for tti in range(ttis):
-        phy.step_fading(fading, tti)
-        for ue in range(ues):
-            phy.power_slot(fading, ue, tti)
+        for ue in _each_channel(fading, tti):
             gains[tti, ue] = fading.gain[0, :50] + 1j * fading.gain[1, :50]
     return gains
 
 
 def combined_powers(antennas: int, ues: int = 1000) -> NDArray[np.float64]:
     """Return independent samples of an RB's fading power after maximum-ratio combining."""
-    from netsim.lte import phy
-
     rng = np.random.default_rng(5)
     fading = make_fading(
         "scme",
@@ -48,7 +45,21 @@ def combined_powers(antennas: int, ues: int = 1000) -> NDArray[np.float64]:
         rng=rng,
         antennas=antennas,
     )
-    phy.step_fading(fading, 0)
-    return np.array(
-        [fading.power[ue, phy.power_slot(fading, ue, 0), 0] for ue in range(ues)], float
-    )
+    return np.array([fading.power[ue, 0, 0] for ue in _each_channel(fading, 0)], float)
+
+
+def _each_channel(fading: Fading, tti: int) -> Iterator[int]:
+    """Step to this TTI, and yield each UE once ``fading`` holds its gain and power."""
+    step_fading, power_slot = _kernels()
+    step_fading(fading, tti)
+    for ue in range(len(fading.power)):
+        power_slot(fading, ue, tti)
+        yield ue
+
+
+@functools.cache
+def _kernels() -> tuple[Callable[..., object], Callable[..., object]]:
+    from netsim.compiled import kernel  # Imports Numba, which takes a while.
+    from netsim.lte import phy
+
+    return kernel(phy.step_fading), kernel(phy.power_slot)

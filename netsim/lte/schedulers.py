@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from netsim.compiled import kernel
+from netsim.compiled import inlined
 from netsim.lte.state import NONE, Cell
 
 PROPORTIONAL_FAIR, ROUND_ROBIN, MAX_CI, M_LWDF, EXP_PF, EXTERNAL = range(6)
@@ -17,7 +17,7 @@ LATE_SHARE = 0.005
 _MAX_EXPONENT = 600.0
 
 
-@kernel
+@inlined
 def rank(cell: Cell, packets: Any, tti: int) -> None:
     """Set the rates and priorities of the UEs that want a grant."""
     now_s = tti * cell.tti_s
@@ -49,7 +49,7 @@ def rank(cell: Cell, packets: Any, tti: int) -> None:
             cell.priority[u, g] = priority * group["preference"]
 
 
-@kernel
+@inlined
 def head_delay_s(cell: Cell, u: int, packets: Any, now_s: float) -> float:
     """Return how long the oldest packet has waited of which the UE has bytes to send, or else 0."""
     ue = cell.ues[u]
@@ -59,7 +59,7 @@ def head_delay_s(cell: Cell, u: int, packets: Any, now_s: float) -> float:
     return 0.0 if index == NONE else float(now_s - packets[index]["in_s"])
 
 
-@kernel
+@inlined
 def _mean_urgency(cell: Cell, packets: Any, now_s: float) -> float:
     total_s, waiting = 0.0, 0
     for u in range(cell.receivers):

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from netsim.compiled import kernel
+from netsim.compiled import inlined, kernel
 from netsim.wifi import queue, radio
 from netsim.wifi.radio import LEGACY_PREAMBLE_US, SIFS_US
 from netsim.wifi.state import NONE, RETRY_LIMIT, Network
@@ -44,7 +44,7 @@ def run(network: Network, packets: Any, finished: Any, log: Any, until_s: float)
     return start_us / 1e6
 
 
-@kernel
+@inlined
 def _arrive(network: Network, station: Any, time_us: float) -> None:
     """Queue a packet. One that finds the station idle and the medium busy must back off."""
     if station["queued"] == 0:
@@ -54,7 +54,7 @@ def _arrive(network: Network, station: Any, time_us: float) -> None:
     station["queued"] += 1
 
 
-@kernel
+@inlined
 def _start_us(network: Network, station: Any) -> float:
     """Note and return when a station would send if the medium stayed idle."""
     ready_us = station["waiting_since_us"] if station["queued"] else station["next_arrival_us"]
@@ -67,7 +67,7 @@ def _start_us(network: Network, station: Any) -> float:
     return float(station["start_us"])
 
 
-@kernel
+@inlined
 def _next_start_us(network: Network) -> float:
     first_us = math.inf
     for i in range(len(network.stations)):
@@ -75,7 +75,7 @@ def _next_start_us(network: Network) -> float:
     return first_us
 
 
-@kernel
+@inlined
 def _transmit(network: Network, packets: Any, log: Any, start_us: float) -> None:
     stations, counts = network.stations, network.counts[0]
     senders, end_us, reply_us = 0, start_us, 0.0
@@ -126,7 +126,7 @@ def _transmit(network: Network, packets: Any, log: Any, start_us: float) -> None
         _rival_arrivals(network, station, counts["busy_until_us"])
 
 
-@kernel
+@inlined
 def _rival_arrivals(network: Network, station: Any, until_us: float) -> None:
     while station["next_arrival_us"] <= until_us:
         if station["queued"] < network.queue_limit:
@@ -134,7 +134,7 @@ def _rival_arrivals(network: Network, station: Any, until_us: float) -> None:
         station["next_arrival_us"] -= network.rival_gap_us * math.log(1 - radio.draw(station))
 
 
-@kernel
+@inlined
 def _aggregate(network: Network, packets: Any, i: int, start_us: float) -> None:
     """Choose a station's rate and frames: one, or as many as an A-MPDU and the TXOP allow."""
     station = network.stations[i]
@@ -169,7 +169,7 @@ def _aggregate(network: Network, packets: Any, i: int, start_us: float) -> None:
             index = packets[index]["next"]
 
 
-@kernel
+@inlined
 def _receive_ours(network: Network, packets: Any, start_us: float, is_heard: bool) -> int:
     """Decide the fate of each of our frames, and return the bytes that arrived."""
     ours = network.stations[0]
@@ -196,7 +196,7 @@ def _receive_ours(network: Network, packets: Any, start_us: float, is_heard: boo
     return delivered_bytes
 
 
-@kernel
+@inlined
 def _our_request_arrives(network: Network, start_us: float) -> bool:
     ours = network.stations[0]
     rate = network.rates[network.rates[ours["rate"]]["ack_rate"]]
@@ -204,7 +204,7 @@ def _our_request_arrives(network: Network, start_us: float) -> bool:
     return radio.draw(ours) < chance
 
 
-@kernel
+@inlined
 def _conclude(
     network: Network, packets: Any, i: int, acknowledged: bool, busy_end_us: float
 ) -> None:

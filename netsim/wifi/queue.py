@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from netsim.compiled import finish, kernel
+from netsim.compiled import finish, inlined
 from netsim.wifi.state import EXPIRED, NONE, QUEUE_FULL, Network
 
 
-@kernel
+@inlined
 def admit(network: Network, packets: Any, finished: Any) -> bool:
     """Take in the next packet. Return whether there was room."""
     counts, ours = network.counts[0], network.stations[0]
@@ -27,14 +27,14 @@ def admit(network: Network, packets: Any, finished: Any) -> bool:
     return True
 
 
-@kernel
+@inlined
 def settle(network: Network, packet: Any, cause: int, time_us: float) -> None:
     """Take a packet off the sender's hands: it has arrived (cause 0), or is given up."""
     packet["done"], packet["cause"], packet["out_s"] = 1, cause, time_us / 1e6
     network.stations[0]["queued"] -= 1
 
 
-@kernel
+@inlined
 def release(network: Network, packets: Any, finished: Any, now_us: float) -> None:
     """Drop packets past their lifetime, and hand on the rest in order, as a block ACK session does."""
     counts = network.counts[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from netsim.compiled import kernel, uniform
+from netsim.compiled import inlined, kernel, uniform
 from netsim.wifi.phy import LOG_HAZARD
 from netsim.wifi.state import NONE, Network
 
@@ -14,25 +14,25 @@ SIFS_US, LEGACY_PREAMBLE_US = 16.0, 20.0
 _REVIEW_US, _MEMORY, _SAMPLING_SHARE = 100e3, 0.75, 0.1
 
 
-@kernel
+@inlined
 def draw(station: Any) -> float:
     station["draws"] += 1
     return uniform(station["key"], station["draws"])
 
 
-@kernel
+@inlined
 def airtime_us(preamble_us: float, mbps: float, size_bytes: int) -> float:
     """Return the preamble and the 4 us symbols for 16 service bits, the bytes and 6 tail bits."""
     return preamble_us + 4.0 * math.ceil((22 + 8 * size_bytes) / (4 * mbps))
 
 
-@kernel
+@inlined
 def reply_us(rate: Any, frames: int) -> float:
     """Return SIFS and a lone frame's ACK, or else the compressed block ACK."""
     return SIFS_US + airtime_us(LEGACY_PREAMBLE_US, rate["ack_mbps"], 14 if frames == 1 else 32)
 
 
-@kernel
+@inlined
 def snr_at_db(network: Network, time_us: float) -> float:
     """Return the SNR under flat fading, which is a steady part and a sum of Clarke's rays."""
     if len(network.rays) == 0:
@@ -45,7 +45,7 @@ def snr_at_db(network: Network, time_us: float) -> float:
     return network.snr_db + 10 * math.log10(re * re + im * im + 1e-12)
 
 
-@kernel
+@inlined
 def is_detected(network: Network, start_us: float) -> bool:
     return network.detection_db == -math.inf or snr_at_db(network, start_us) >= network.detection_db
 
@@ -60,7 +60,7 @@ def frame_success(rate: Any, snr_db: float, size_bytes: int) -> float:
     return math.exp(-size_bytes * math.exp(log_hazard))
 
 
-@kernel
+@inlined
 def choose_rate(network: Network, now_us: float, failures: int) -> int:
     """Return our next rate, in the manner of Minstrel.
 

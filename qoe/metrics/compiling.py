@@ -7,28 +7,30 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Multiplies and adds may fuse, but sums keep their order, whatever the vector width.
 _OPTIONS = {"error_model": "numpy", "forceinline": True, "fastmath": {"contract"}}
+_OPTIONS |= {"no_cfunc_wrapper": True}
 
 
 def compiled(function: _Function) -> _Function:
-    return _compile(function, _OPTIONS)
-
-
-def compiled_in_place(function: _Function) -> _Function:
-    """Compile a loop that makes no array. Its slices then cost no reference counting."""
-    return _compile(function, _OPTIONS | {"_nrt": False})
-
-
-def _compile(function: _Function, options: dict[str, Any]) -> _Function:
+    """Compile a function for Python to call, cached on disk where some cache folder is writable."""
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No cache folder is writable.
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a function only into those that call it.
+
+    It may make no array, and so its slices cost no reference counting.
+    """
+    return cast(_Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 @compiled

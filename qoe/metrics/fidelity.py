@@ -204,7 +204,7 @@ def histogram_distance(reference: ArrayLike, test: ArrayLike) -> float:
     from qoe.metrics import kernels
 
     x, y = as_pair(reference, test)
-    difference = kernels.histogram(x) - kernels.histogram(y)
+    difference = np.subtract(kernels.histogram(x), kernels.histogram(y), dtype=np.int64)
     return math.sqrt(difference @ difference) / x.size
 
 

@@ -37,7 +37,7 @@ def squared_error(x: NDArray[np.uint8], y: NDArray[np.uint8]) -> int:
 
 
 @compiled
-def histogram(x: NDArray[np.uint8]) -> NDArray[np.int64]:
+def histogram(x: NDArray[np.uint8]) -> NDArray[np.int32]:
     counts = np.zeros((4, 256), np.int32)  # Four, as neighbours often fall in the same bin.
     pixels = x.reshape(-1)
     for i in range(len(pixels) // 4):
@@ -47,7 +47,9 @@ def histogram(x: NDArray[np.uint8]) -> NDArray[np.int64]:
         counts[3, pixels[4 * i + 3]] += 1
     for i in range(len(pixels) // 4 * 4, len(pixels)):
         counts[0, pixels[i]] += 1
-    return np.asarray(counts.sum(axis=0))
+    for level in range(256):
+        counts[0, level] += counts[1, level] + counts[2, level] + counts[3, level]
+    return np.asarray(counts[0])
 
 
 @compiled

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qoe.metrics.compiling import aligned_zeros, compiled, compiled_in_place
+from qoe.metrics.compiling import aligned_zeros, compiled, inlined
 from qoe.model import Floats
 
 _F32 = np.float32
@@ -106,12 +106,12 @@ def _filtered(plane: NDArray[Any], taps: _Quarter, parity: np.float32, step: int
     return out
 
 
-@compiled_in_place
+@inlined
 def _mirrored(place: int, length: int) -> int:
     return min(abs(place), 2 * (length - 1) - place)
 
 
-@compiled_in_place
+@inlined
 def _load(row: NDArray[Any], reach: int, step: int, padded: NDArray[Any], out: _Plane) -> None:
     inner = padded[reach:]
     for i in range(len(row)):
@@ -127,7 +127,7 @@ def _load(row: NDArray[Any], reach: int, step: int, padded: NDArray[Any], out: _
             out[i], odd[i] = padded[2 * i], padded[2 * i + 1]
 
 
-@compiled_in_place
+@inlined
 def _fold(ring: _Plane, centre: int, parity: np.float32, folded: _Plane) -> None:
     for k in range(len(folded)):
         above, below, out = (
@@ -139,7 +139,7 @@ def _fold(ring: _Plane, centre: int, parity: np.float32, folded: _Plane) -> None
             out[i] = below[i] + parity * above[i]
 
 
-@compiled_in_place
+@inlined
 def _filter_along(folded: _Plane, taps: _Quarter, step: int, line: _Plane, total: _Plane) -> None:
     """Sum down each column of taps, and add what it gives on both sides of the centre."""
     reach = len(taps) - 1

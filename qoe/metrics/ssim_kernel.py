@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qoe.metrics.compiling import aligned_zeros, compiled, compiled_in_place
+from qoe.metrics.compiling import aligned_zeros, compiled, inlined
 
 _F32 = np.float32
 _Row = NDArray[np.float32]
@@ -53,12 +53,12 @@ def ssim_means(x: NDArray[Any], y: NDArray[Any]) -> tuple[float, float]:
     return ssim_total / windows, structure_total / windows
 
 
-@compiled_in_place
+@inlined
 def _dealt(column: int) -> int:
     return column % 4 * _PILE + column // 4
 
 
-@compiled_in_place
+@inlined
 def _load_tile(
     x: NDArray[Any], y: NDArray[Any], top: int, left: int, rows: int, spare: Any, tile: _Row
 ) -> None:
@@ -76,7 +76,7 @@ def _load_tile(
             _load_row(spare[0], spare[1], line)
 
 
-@compiled_in_place
+@inlined
 def _load_row(x: NDArray[Any], y: NDArray[Any], line: _Row) -> None:
     for i in range(_PILE):
         a = _F32(x[4 * i]), _F32(x[4 * i + 1]), _F32(x[4 * i + 2]), _F32(x[4 * i + 3])
@@ -86,7 +86,7 @@ def _load_row(x: NDArray[Any], y: NDArray[Any], line: _Row) -> None:
             line[_STRIP + pile * _PILE + i] = a[pile] - b[pile]
 
 
-@compiled_in_place
+@inlined
 def _sum_columns(tile: _Row, rows: int, filtered: _Row, sums: _Row) -> None:
     """Give each column's sum of SSIM, and after those its sum of the contrast-structure term."""
     for i in range(2 * _STRIP):
@@ -97,7 +97,7 @@ def _sum_columns(tile: _Row, rows: int, filtered: _Row, sums: _Row) -> None:
             _add_terms(filtered[each * _FILTERED_ROW :], sums)
 
 
-@compiled_in_place
+@inlined
 def _filter_down(tile: _Row, filtered: _Row) -> None:
     """Make four rows of all four planes."""
     for i in range(2 * _STRIP):
@@ -108,7 +108,7 @@ def _filter_down(tile: _Row, filtered: _Row) -> None:
             filtered[row * _FILTERED_ROW + 2 * _STRIP + i] = squares[row]
 
 
-@compiled_in_place
+@inlined
 def _add_terms(line: _Row, sums: _Row) -> None:
     """Filter a row across, and add each window's two terms to its column."""
     for i in range(_PILE):
@@ -126,14 +126,14 @@ def _add_terms(line: _Row, sums: _Row) -> None:
             sums[_STRIP + pile * _PILE + i] += structure
 
 
-@compiled_in_place
+@inlined
 def _four_windows(values: _Row, first: int, by_four: int, by_one: int, square: bool) -> _Four:
     """Filter four neighbouring windows. Sample ``4 m + n`` is ``m by_four + n by_one`` on."""
     v = values, first, by_four, by_one, square
     return _gaussian(v, 5), _gaussian(v, 6), _gaussian(v, 7), _gaussian(v, 8)
 
 
-@compiled_in_place
+@inlined
 def _gaussian(v: _Samples, centre: int) -> np.float32:
     return _F32(
         _W0 * _at(v, centre)
@@ -145,7 +145,7 @@ def _gaussian(v: _Samples, centre: int) -> np.float32:
     )
 
 
-@compiled_in_place
+@inlined
 def _at(samples: _Samples, number: int) -> np.float32:
     values, first, by_four, by_one, square = samples
     value = values[first + number // 4 * by_four + number % 4 * by_one]

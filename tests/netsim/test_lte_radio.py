@@ -7,12 +7,15 @@ from scipy.special import j0, logsumexp
 
 from experiments.evidence import networks
 from netsim import Lte
+from netsim.compiled import kernel
 from netsim.lte import phy
 from netsim.lte.fading import PROFILES, doppler_hz
 from netsim.lte.geometry import Placement, Shadowing
 from netsim.lte.sampling import fading_gains
 from netsim.lte.state import empty_report, resource_block_groups
 from netsim.lte.tables import link_tables
+
+subband_cqis, effective_sinr = kernel(phy.subband_cqis), kernel(phy.effective_sinr)
 
 
 # An independent Monte Carlo of 3GPP case 1 with 196,000 UEs: percentiles 5, 50 and 95.
@@ -93,7 +96,7 @@ def eesm(sinr, beta):
 
 def test_effective_sinr_is_eesm():
     for sinr in (np.array([0.5, 3.0, 40.0]), np.full(50, 1e6), np.linspace(0, 9, 100)):
-        assert phy.effective_sinr(sinr, 2.0, np.zeros(128, np.float32)) == pytest.approx(
+        assert effective_sinr(sinr, 2.0, np.zeros(128, np.float32)) == pytest.approx(
             eesm(sinr, 2), rel=1e-5
         )
 
@@ -103,7 +106,7 @@ def test_each_subband_reports_the_highest_cqi_that_its_eesm_reaches(rbs, mean_db
     tables, groups, mean = link_tables(50, 1.0, 3), resource_block_groups(rbs), 10 ** (mean_db / 10)
     power = np.random.default_rng(seed).exponential(size=128).astype(np.float32)
     (report,) = empty_report(groups)
-    phy.subband_cqis(tables, groups, power, mean, report)
+    subband_cqis(tables, groups, power, mean, report)
     assert groups["rbs"].sum() == rbs
     for (first, count), cqi in zip(groups[["first", "rbs"]].tolist(), report["cqi"], strict=False):
         reached = [

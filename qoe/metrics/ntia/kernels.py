@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qoe.metrics.compiling import aligned_zeros, compiled, compiled_in_place
+from qoe.metrics.compiling import aligned_zeros, compiled, inlined
 from qoe.metrics.metric import Luma
 from qoe.model import Floats
 
@@ -42,7 +42,7 @@ def add_edges(luma: Luma, top: int, left: int, block: int, weights: _Weights, su
         _add_blocks(columns, block, sums, block_row)
 
 
-@compiled_in_place
+@inlined
 def _load_strip(luma: Luma, top: int, left: int, strip: _Row) -> None:
     for row in range(len(strip) // _LINE):
         pixels, line = luma[top + row, left : left + _LINE], strip[row * _LINE :]
@@ -50,7 +50,7 @@ def _load_strip(luma: Luma, top: int, left: int, strip: _Row) -> None:
             line[i] = pixels[i]
 
 
-@compiled_in_place
+@inlined
 def _sum_strip(strip: _Row, rows: int, weights: _Weights, lines: _Row, totals: _Row) -> None:
     for i in range(len(totals)):
         totals[i] = 0
@@ -61,7 +61,7 @@ def _sum_strip(strip: _Row, rows: int, weights: _Weights, lines: _Row, totals: _
         _add_strengths(along, totals)
 
 
-@compiled_in_place
+@inlined
 def _keep(totals: _Row, columns: _Row, start: int) -> None:
     for kind in range(4):
         total, kept = totals[kind * _STRIP :], columns[kind, start : start + _STRIP]
@@ -69,7 +69,7 @@ def _keep(totals: _Row, columns: _Row, start: int) -> None:
             kept[i] = total[i]
 
 
-@compiled_in_place
+@inlined
 def _filter_down(rows: _Row, weights: _Weights, out: _Row) -> None:
     """Give each column's plain sum, and after those its slope."""
     reach = len(weights)
@@ -82,7 +82,7 @@ def _filter_down(rows: _Row, weights: _Weights, out: _Row) -> None:
         out[i], out[_LINE + i] = total, slope
 
 
-@compiled_in_place
+@inlined
 def _filter_along(line: _Row, weights: _Weights, out: _Row) -> None:
     """Give H, the slope of the sums, and after it V, the sum of the slopes."""
     reach = len(weights)
@@ -95,7 +95,7 @@ def _filter_along(line: _Row, weights: _Weights, out: _Row) -> None:
         out[i], out[_STRIP + i] = abs(slope), abs(total)
 
 
-@compiled_in_place
+@inlined
 def _add_strengths(slopes: _Row, totals: _Row) -> None:
     for i in range(_STRIP):
         h, v = slopes[i], slopes[_STRIP + i]
@@ -119,7 +119,7 @@ def add_differences(x: Luma, y: Luma, top: int, left: int, block: int, sums: Flo
         _add_blocks(columns, block, sums, block_row)
 
 
-@compiled_in_place
+@inlined
 def _add_rows(x: Luma, y: Luma, top: int, left: int, rows: int, columns: NDArray[Any]) -> None:
     level, level_square, change, change_square = columns[0], columns[1], columns[2], columns[3]
     for row in range(top, top + rows):
@@ -134,7 +134,7 @@ def _add_rows(x: Luma, y: Luma, top: int, left: int, rows: int, columns: NDArray
             change_square[i] += np.int32(difference * difference)
 
 
-@compiled_in_place
+@inlined
 def _add_blocks(columns: NDArray[Any], block: int, sums: Floats, block_row: int) -> None:
     for kind in range(len(columns)):
         line, out = columns[kind], sums[kind, block_row]
@@ -146,7 +146,7 @@ def _add_blocks(columns: NDArray[Any], block: int, sums: Floats, block_row: int)
             _add_runs(line, block, out)
 
 
-@compiled_in_place
+@inlined
 def _add_runs(line: NDArray[Any], length: int, out: Floats) -> None:
     for i in range(len(out)):
         total = out[i]

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 import simpy
 
-from netsim.journeys import Leg
+from netsim.journeys import Departures, Leg
 from netsim.link import Extent, Inlet, Link, Outlet, Packet
 from netsim.lte.cell import Lte
+from netsim.published import Tables
 from netsim.wifi.network import Wifi
 
 #: A radio is simulated step by step, even while it waits for a slow link before it.
@@ -38,6 +39,7 @@ class AttachedChain:
         env: simpy.Environment,
         chain: Sequence[Link],
         end: Outlet,
+        tables: Tables,
         *,
         flows: int,
         end_s: float,
@@ -56,12 +58,13 @@ class AttachedChain:
                 self._hops.insert(0, _Hop(env, end, self.inlets, end_s))
             out = self._hops[0] if self._hops else end
             key, way = [seed, zlib.crc32(kind.encode()), occurrences[kind]], [1] * is_back_path
-            self.inlets = [
-                link.attach(env, np.random.default_rng([*key, flow, *way]), out)
-                for flow in range(flows // link.receivers)
-            ] * link.receivers
+            copies = []
+            for flow in range(flows // link.receivers):
+                tables.owner = None if link.receivers == flows else flow
+                copies.append(link.attach(env, np.random.default_rng([*key, flow, *way]), out))
+            self.inlets, tables.owner = copies * link.receivers, None
             self.legs.insert(
-                0, Leg(kind, self.inlets, self._hops[0].left_s if self._hops else None)
+                0, Leg(kind, self.inlets, self._hops[0].departures if self._hops else None)
             )
         for hop in self._hops[: _count_before_a_radio(chain)]:
             hop.limit_the_wait()
@@ -90,7 +93,7 @@ class _Hop:
         #: The time of the last packet to be handed on, or else to be sent.
         self.last_s = end_s
         self._too_late_s = math.inf
-        self.left_s: dict[tuple[int, int], float] = {}
+        self.departures = Departures()
 
     def limit_the_wait(self) -> None:
         self._too_late_s = self.last_s + _MAX_WAIT_S
@@ -100,8 +103,7 @@ class _Hop:
         # Snapped to the nanosecond: packets due at one instant then keep their order.
         wait_s = max(0.0, round(self._env.now + after_s, 9) - self._env.now)
         self.last_s = max(self.last_s, self._env.now + wait_s)
-        key = packet.flow, packet.number
-        self.left_s[key] = min(self.left_s.get(key, math.inf), self._env.now + wait_s)
+        self.departures.note(packet, self._env.now + wait_s)
         if self.last_s > self._too_late_s:
             raise ValueError(
                 "A link before the radio holds packets until over an hour after the last was sent, "

@@ -8,7 +8,7 @@ from netsim.lte.geometry import site_positions
 from netsim.lte.sampling import combined_powers, fading_gains, placed_ues
 from netsim.own_code import has_own_code, same_code, untouched_copy
 from netsim.qos import frame_delays
-from netsim.simulation import run_chain, run_loop, stages_of
+from netsim.simulation import others_bytes, rows_of_ue, run_chain, run_loop, stages_of
 from netsim.spec import LinkLike, as_chain
 from netsim.trace import trace_files
 from netsim.traffic import MAX_PACKETS
@@ -40,12 +40,14 @@ __all__ = [
     "link_identity",
     "link_settings",
     "loop_remarks",
+    "others_bytes",
     "parse_rate_bps",
     "parse_settings",
     "parts_of",
     "placed_ues",
     "rates_over_time",
     "repair_figures",
+    "rows_of_ue",
     "run_chain",
     "run_loop",
     "same_code",

@@ -2,14 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from netsim.link import Inlet
+from netsim.link import Inlet, Packet
 from netsim.stepped import SteppedElement
+
+
+class Departures:
+    """When each packet first left a link for the next one. It takes 8 bytes a packet."""
+
+    def __init__(self) -> None:
+        self._times_s: dict[int, array[float]] = defaultdict(lambda: array("d"))
+
+    def note(self, packet: Packet, time_s: float) -> None:
+        times_s = self._times_s[packet.flow]
+        while len(times_s) <= packet.number:
+            times_s.append(math.inf)
+        times_s[packet.number] = min(times_s[packet.number], time_s)
+
+    def of_flow(self, flow: int, count: int) -> NDArray[np.float64]:
+        """Return the times of a flow's first ``count`` packets, with NaN for any that never left."""
+        known_s, times_s = np.array(self._times_s[flow][:count]), np.full(count, np.nan)
+        times_s[: len(known_s)] = np.where(np.isinf(known_s), np.nan, known_s)
+        return times_s
 
 
 class Leg(NamedTuple):
@@ -18,8 +41,8 @@ class Leg(NamedTuple):
     name: str
     #: Each flow's way in.
     inlets: Sequence[Inlet]
-    #: When each packet, by its flow and number, first left for the next link. The last has none.
-    left_s: Mapping[tuple[int, int], float] | None
+    #: The last link has none.
+    departures: Departures | None
 
 
 def seconds_by_stage(legs: Sequence[Leg], flow: int, log: pd.DataFrame) -> pd.DataFrame:
@@ -28,14 +51,12 @@ def seconds_by_stage(legs: Sequence[Leg], flow: int, log: pd.DataFrame) -> pd.Da
     A radio has two stages, its queue and then its retransmissions. Any other link has one, and
     links of one kind share theirs. A stage that a lost packet did not finish is 0, but for a radio's.
     """
-    stages: dict[str, np.typing.NDArray[np.float64]] = {}
+    stages: dict[str, NDArray[np.float64]] = {}
     came_s = log["sent_s"].to_numpy(float)
     for leg in legs:
         left_s = log["arrived_s"].to_numpy(float)
-        if leg.left_s is not None:
-            left_s = np.array(
-                [leg.left_s.get((flow, number), np.nan) for number in range(len(log))]
-            )
+        if leg.departures:
+            left_s = leg.departures.of_flow(flow, len(log))
         spent_s = {leg.name: left_s - came_s}
         if isinstance(radio := leg.inlets[flow], SteppedElement):
             queued_s, after_s = radio.seconds_spent(flow, len(log))

@@ -14,8 +14,7 @@ import simpy
 from numpy.typing import NDArray
 
 from netsim.link import Packet
-
-Tables = dict[str, Callable[[], pd.DataFrame]]
+from netsim.published import Tables
 
 
 def vanished(number: int, flow: int) -> RuntimeError:
@@ -36,7 +35,7 @@ class Ledger:
         self._copies = array("q", [0]) * sum(counts)
         self._cause = array("q", [0]) * sum(counts)
         self._cause_codes = {"": 0}
-        self.tables: Tables = {}
+        self.tables = Tables()
 
     def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
         at, arrived_s = self._starts[packet.flow] + packet.number, self._env.now + after_s
@@ -48,7 +47,7 @@ class Ledger:
         self._cause[self._starts[packet.flow] + packet.number] = self._code(cause)
 
     def publish(self, name: str, table: Callable[[], pd.DataFrame]) -> None:
-        self.tables.setdefault(name, table)
+        self.tables.add(name, table)
 
     def settle(
         self,

@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from netsim.chain import AttachedChain, count_receivers
 from netsim.environment import RunEnvironment
 from netsim.journeys import Leg, seconds_by_stage
-from netsim.ledger import Ledger, Tables
+from netsim.ledger import Ledger
 from netsim.link import PACKET_ROW, Extent, Inlet, Link, Packet
+from netsim.published import Tables
 from netsim.spec import LinkLike, as_chain
 from netsim.stepped import SteppedElement
 from netsim.traffic import check_count, layers_in, times_and_sizes
@@ -59,23 +60,27 @@ class Simulation:
     @property
     def table_names(self) -> list[str]:
         """The names of the tables that the links offer, such as `lte_ues` and `lte_blocks`."""
-        return list(self._tables)
+        return self._tables.names
 
-    def table(self, name: str) -> pd.DataFrame:
+    def table(self, name: str, flow: int = 0) -> pd.DataFrame:
         """Return one of the links' tables.
 
         Args:
             name: One of `table_names`.
+            flow: Where each flow has its own copy of the link, whose table to return. In such a
+                copy of an LTE cell, the flow's UE is number 0.
 
         Returns:
             The table, whose columns are described under the link that offers it, `Lte` or `Wifi`.
 
         Raises:
-            ValueError: If no link of this run offers that table.
+            ValueError: If no link of this run offers that table, or there is no such flow.
         """
-        if name not in self._tables:
+        if name not in self.table_names:
             raise ValueError(f"This run has no table {name!r}; it has {self.table_names}.")
-        return self._tables[name]()
+        if not 0 <= flow < len(self.logs):
+            raise ValueError(f"This run has no flow {flow}; give 0 to {len(self.logs) - 1}.")
+        return self._tables.make(name, flow)
 
 
 def simulate(
@@ -158,7 +163,9 @@ def run_chain(
         layers.frombytes(table.tobytes())
         env.has_layers |= bool(table.any())
     ledger = Ledger(env, [len(table) for table in tables])
-    attached = AttachedChain(env, chain, ledger, flows=len(tables), end_s=end_s, seed=seed)
+    attached = AttachedChain(
+        env, chain, ledger, ledger.tables, flows=len(tables), end_s=end_s, seed=seed
+    )
     env.process(_source(env, packets, attached.inlets))
     env.run()
 
@@ -179,6 +186,28 @@ def run_loop(
     session.run()
     logs, wire_logs = session.logs()
     return Simulation(logs, session.tables, wire_logs, session.links.legs), session.remarks()
+
+
+def rows_of_ue(simulation: Simulation, name: str, flow: int) -> pd.DataFrame:
+    """Return the rows of an LTE table that are about a flow's own UE."""
+    table = simulation.table(name, flow)
+    return table[table["ue"] == (flow if simulation._tables.is_shared(name) else 0)]
+
+
+def others_bytes(simulation: Simulation, until_s: float) -> float:
+    """Return what the radios delivered for rival stations and background UEs, in all their copies."""
+    total, flows = 0.0, len(simulation.logs)
+    for name in {"wifi_attempts", "lte_blocks"} & set(simulation.table_names):
+        copies = 1 if simulation._tables.is_shared(name) else flows
+        for flow in range(copies):
+            table = simulation.table(name, flow)
+            table = table[table["time_s"] < until_s]
+            if name == "wifi_attempts":
+                total += table["delivered_bytes"][table["station"] > 0].sum()
+            else:
+                is_background = table["ue"] >= flows // copies
+                total += table["size_bytes"][is_background & table["decoded"]].sum()
+    return total
 
 
 def stages_of(simulation: Simulation, flow: int) -> pd.DataFrame:

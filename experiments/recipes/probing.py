@@ -25,6 +25,7 @@ from netsim.inner import (
     chain_spec,
     count_receivers,
     frame_delays,
+    others_bytes,
     parts_of,
     rates_over_time,
     repair_figures,
@@ -108,15 +109,7 @@ def probe_link(
         _mbps(log, seconds - length_s, seconds)
         for log, length_s in zip(logs, lengths_s, strict=True)
     ]
-    others = 0.0
-    if "wifi_attempts" in simulation.table_names:
-        rivals = simulation.table("wifi_attempts").query("station > 0 and time_s < @seconds")
-        others = rivals["delivered_bytes"].sum() * 8 / seconds / 1e6
-    if "lte_blocks" in simulation.table_names:
-        background = simulation.table("lte_blocks").query(
-            "ue >= @flows and decoded and time_s < @seconds"
-        )
-        others += background["size_bytes"].sum() * 8 / seconds / 1e6
+    others = others_bytes(simulation, seconds) * 8 / seconds / 1e6
     if rate_bps is None:
         rate_bps = 8 * sum(log["size_bytes"].sum() for log in logs) / sum(lengths_s)
     figures: dict[str, Any] = {"link": chain_spec(chain)}

@@ -26,7 +26,7 @@ from experiments.scoring.transmission import Transmission, score_transmission, s
 from experiments.sources.medium import Medium
 from experiments.store.contents import hash_of_log
 from experiments.studies.run import Run
-from netsim.inner import stages_of
+from netsim.inner import rows_of_ue, stages_of
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,8 @@ class Transmit:
             analysis = score_transmission(transmission, self.recipe)
         row: dict[str, Any] = {"stream": name}
         if "lte_ues" in simulation.table_names:
-            row |= rounded(simulation.table("lte_ues").drop(columns="ue").iloc[flow].to_dict())
+            (ue,) = rows_of_ue(simulation, "lte_ues", flow).drop(columns="ue").to_dict("records")
+            row |= rounded(ue)
         files = sequence_files(analysis, transmission) if self.recipe.pictures else None
         return Outcome(
             run.sequence_id(flow),

@@ -88,7 +88,7 @@ def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
     reception = seconds = None
     if stream:
         reception = codec.play_out(stream, transmission.log, playout_ms=playout_ms)
-        log, frames = reception.log, _frame_table(reception, transmission.settings)
+        log, frames = reception.log, frame_table(reception, transmission.settings)
         clip_s = float(freezes.slot_seconds(stream).sum())
     else:
         log, fates = judge_packets(transmission.log, playout_ms)
@@ -172,7 +172,7 @@ def _score_pictures(
     )
 
 
-def _frame_table(reception: codec.Reception, settings: Mapping[str, Any]) -> pd.DataFrame:
+def frame_table(reception: codec.Reception, settings: Mapping[str, Any]) -> pd.DataFrame:
     """Return each shown frame's type and fate, in display order."""
     frames = reception.stream.frames
     names = ("display", "frame", "type", "temporal_layer", "size_bytes")

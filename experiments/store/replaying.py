@@ -13,7 +13,7 @@ import pandas as pd
 import codec
 import netsim
 from experiments.sources.medium import slug_of
-from experiments.sources.starts import capture_times_s, staggered, starts_s
+from experiments.sources.starts import capture_times_s, dealt_clips, staggered, starts_s
 from experiments.store.contents import hash_of_log, hash_of_stored_log
 from experiments.store.corrections import lacking
 from experiments.store.journal import read_journal
@@ -140,8 +140,7 @@ def _streams_of_the_run(
     stored = sorted(path.stem for path in (folder / "streams").glob("*.h264"))
     clips = [slug_of(Path(clip["file"]).stem) for clip in configuration["clips"]]
     by_clip = {name.rpartition("-")[0]: name for name in stored}
-    first = flows * max(getattr(link, "placement", 0) for link in chain)
-    dealt = [clips[(first + flow) % len(clips)] for flow in range(flows)]
+    dealt = [clips[number] for number in dealt_clips(chain, len(clips))]
     if is_live or len(by_clip) < len(stored) or not set(dealt) <= set(by_clip):
         raise ValueError(
             "it holds only some of the cell's UEs, and not what the others were sent. Run the study "

@@ -14,6 +14,7 @@ import pandas as pd
 import codec
 from codec.inner import VideoLike, as_video, raw_options
 from experiments.sources.medium import Medium
+from experiments.sources.starts import dealt_clips
 from experiments.studies.checks import check_packets, expected_packets, warn_of_idle_settings
 from experiments.studies.keys import keys_by_role, told_apart, with_stored_keys
 from experiments.studies.naming import clip_names, label_columns, transport_names
@@ -103,8 +104,7 @@ class Plan:
         flows, count = count_receivers(condition.chain), len(self._clips)
         if not self.study.mix_clips:
             return [[clip] * flows for clip in range(count)]
-        first = flows * max(getattr(link, "placement", 0) for link in condition.chain)
-        return [[(first + i) % count for i in range(flows)]]
+        return [dealt_clips(condition.chain, count)]
 
     def _check_sizes(self) -> None:
         for case in self._cases:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.viewing.story import Story, ended_s
+from experiments.viewing.story import Story
 
 _STAGES = {
     "pacer": "the sender's pacer",
@@ -91,7 +91,7 @@ def explain_packet(story: Story, number: int) -> dict[str, Any]:
     packet, sent_s, end_s = (
         story.packets.iloc[number],
         story.sent_s.iloc[number],
-        ended_s(story).iloc[number],
+        story.ended_s.iloc[number],
     )
     sentences = [_fate_in_words(story, number, packet)]
     if story.stages is not None:
@@ -102,7 +102,7 @@ def explain_packet(story: Story, number: int) -> dict[str, Any]:
             if ms >= 0.5
         ]
         sentences += [f"It spent {', and '.join(parts)}."] * bool(parts)
-    is_ahead = (story.sent_s <= sent_s) & (ended_s(story) > sent_s) & (story.packets.index < number)
+    is_ahead = (story.sent_s <= sent_s) & (story.ended_s > sent_s) & (story.packets.index < number)
     if story.wire is not None and packet["fate"] == "lost":
         sentences += _about_repeats(story, story.wire, number, sent_s)
     if story.has_delay and is_ahead.any():

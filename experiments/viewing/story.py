@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 import codec
 import netsim
-from codec.inner import damaged_frames
+from experiments.scoring.transmission import frame_table
 from experiments.store.database import Database
 from experiments.store.replaying import replay
 from experiments.store.sequence import Sequence
-from netsim.inner import stages_of
+from netsim.inner import rows_of_ue, stages_of
 
 
 @dataclass
@@ -43,6 +43,13 @@ class Story:
         """A receiver's capture alone does not say when a packet was sent, so its arrival stands in."""
         assert self.packets is not None
         return self.packets["sent_s"].fillna(self.packets["arrived_s"]).ffill().bfill()
+
+    @functools.cached_property
+    def ended_s(self) -> pd.Series:
+        """When each packet arrived or was given up. With no replay, a lost one ends at once."""
+        assert self.packets is not None
+        spent_s = 0.0 if self.stages is None else self.stages.sum(axis=1).to_numpy()
+        return self.packets["arrived_s"].fillna(self.sent_s + spent_s)
 
     @property
     def has_delay(self) -> bool:
@@ -75,14 +82,7 @@ def story_of(database: Database, sequence: Sequence) -> Story:
         story.notes.append(f"There is no video. {error}")
         return story
     if story.frames is None:
-        frames = sequence.stream.frames[["display", "frame", "type"]].assign(
-            fate=story.reception.fates
-        )
-        is_ours = bool(sequence.row.get("b_pyramid"))
-        frames["damaged"] = damaged_frames(
-            sequence.stream.frames, story.reception.fates, strict_pyramid=is_ours
-        )
-        story.frames = frames[frames["display"] >= 0].sort_values("display", ignore_index=True)
+        story.frames = frame_table(story.reception, sequence.row)
         story.packets = story.reception.log
         story.notes.append("No pictures were scored, so their quality is not shown.")
     return story
@@ -94,20 +94,7 @@ def _add_a_replay(story: Story, simulation: netsim.Simulation) -> None:
     story.wire = simulation.wire_logs[flow] if simulation.wire_logs else None
     if story.packets is None:
         story.packets = simulation.logs[flow]
-    # Where each flow has a radio of its own, only the first one's is published.
-    if "lte_blocks" in names and len(simulation.table("lte_ues")) > flow:
-        blocks = simulation.table("lte_blocks")
-        story.blocks = blocks[blocks["ue"] == flow]
-    if "wifi_attempts" in names and flow == 0:
-        story.attempts = simulation.table("wifi_attempts")
-
-
-def ended_s(story: Story) -> pd.Series:
-    """Return when each packet arrived or was given up. With no replay, a lost one ends at once."""
-    assert story.packets is not None
-    spent_s = 0.0 if story.stages is None else story.stages.sum(axis=1).to_numpy()
-    return pd.Series(
-        np.where(
-            story.packets["arrived_s"].isna(), story.sent_s + spent_s, story.packets["arrived_s"]
-        )
-    )
+    if "lte_blocks" in names:
+        story.blocks = rows_of_ue(simulation, "lte_blocks", flow)
+    if "wifi_attempts" in names:
+        story.attempts = simulation.table("wifi_attempts", flow)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.columns.lookup import axis_label
-from experiments.viewing.story import Story, ended_s
+from experiments.viewing.story import Story
 
 _STEPS, _MOST_PACKETS = 400, 6000
 
@@ -26,7 +26,7 @@ def columns_of(table: pd.DataFrame) -> dict[str, list[Any]]:
 def timeline(story: Story) -> dict[str, Any]:
     if story.packets is None:
         return {}
-    length_s = max(float(ended_s(story).max()) - story.start_s, 0.01)
+    length_s = max(float(story.ended_s.max()) - story.start_s, 0.01)
     step_s = max(0.01, length_s / _STEPS)
     tables = {"packets": _packets(story)}
     if story.has_delay:
@@ -76,7 +76,7 @@ def _queue(story: Story, step_s: float) -> pd.DataFrame:
     """Return the most bytes of this flow that were queued or on the way in each step."""
     assert story.packets is not None
     sizes = story.packets["size_bytes"].to_numpy(float, na_value=0)
-    times_s = np.concatenate([ended_s(story), story.sent_s]) - story.start_s
+    times_s = np.concatenate([story.ended_s, story.sent_s]) - story.start_s
     order = np.argsort(times_s, kind="stable")
     level_kb = pd.Series(np.concatenate([-sizes, sizes])[order].cumsum() / 1e3)
     by_step = level_kb.groupby((times_s[order] // step_s).astype(int).clip(0))

@@ -16,9 +16,9 @@ import pandas as pd
 
 from netsim.chain import AttachedChain
 from netsim.environment import RunEnvironment
-from netsim.ledger import Tables
 from netsim.link import Extent, Link, Packet
 from netsim.own_code import own_copy
+from netsim.published import Tables
 from netsim.transport import logs
 from netsim.transport.cautions import cautions
 from netsim.transport.feedback import Controller
@@ -56,7 +56,7 @@ class _FarEnd:
         self.fates[packet.flow].causes[packet.number] = cause
 
     def publish(self, name: str, table: Callable[[], pd.DataFrame]) -> None:
-        self._tables.setdefault(name, table)
+        self._tables.add(name, table)
 
 
 class Session:
@@ -67,16 +67,18 @@ class Session:
         check_back_path(loop.back, flows)
         self._sources, self._loop, self._parts = sources, loop, parts_of(loop.transport)
         self._forth, self._back = RunEnvironment(flows), RunEnvironment(flows)
-        self.tables: Tables = {"feedback": self._feedback_table}
+        self.tables, of_back_path = Tables(), Tables()
+        self.tables.add("feedback", self._feedback_table)
         self._packets = _FarEnd(self._forth, self._packet_comes, flows, self.tables)
-        self._messages = _FarEnd(self._back, self._message_comes, flows, {})
+        self._messages = _FarEnd(self._back, self._message_comes, flows, of_back_path)
         self.links = AttachedChain(
-            self._forth, chain, self._packets, flows=flows, end_s=end_s, seed=seed
+            self._forth, chain, self._packets, self.tables, flows=flows, end_s=end_s, seed=seed
         )
         self._back_links = AttachedChain(
             self._back,
             loop.back,
             self._messages,
+            of_back_path,
             flows=flows,
             end_s=end_s,
             seed=seed,

@@ -9,6 +9,7 @@ from released.surface import FORMAT_1
 import codec
 import experiments
 import netsim
+from experiments.viewing.story import story_of
 from netsim.inner import stages_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -133,3 +134,26 @@ def test_a_late_packet_says_where_it_spent_most_of_its_time(
     assert spent_s.tolist() == pytest.approx(
         (packets["arrived_s"] - packets["sent_s"])[is_original].tolist(), abs=1e-8
     )
+
+
+@pytest.mark.parametrize("background", [0, 2])
+def test_each_flows_own_cell_gives_that_flow_its_position_and_blocks(clips, tmp_path, background):
+    link = f"bottleneck rate=10mbit flows=3 | lte ues=1 background_ues={background}"
+    database = run(tmp_path, clips[:1], link)
+    simulation = database[0].replay()
+    assert database.results["distance_m"].nunique() == 3
+    for flow, sequence in enumerate(database):
+        own = simulation.table("lte_ues", flow).iloc[0]
+        assert sequence.row["distance_m"] == own["distance_m"]
+        blocks = story_of(database, sequence).blocks
+        arrivals_s = sequence.packets["arrived_s"].dropna()
+        assert set(arrivals_s.round(6)) <= set((blocks["time_s"] + 0.0005).round(6))
+
+
+def test_a_probe_counts_the_background_of_every_flows_own_cell():
+    cell = "lte ues=1 snr_db=10 background_ues=1"
+    alone = experiments.probe_link(cell, rate_bps=1e5, seconds=1)
+    three = experiments.probe_link(
+        f"bottleneck flows=3 rate=10mbit | {cell}", rate_bps=1e5, seconds=1
+    )
+    assert three["total_mbps"] == pytest.approx(3 * alone["total_mbps"], rel=0.05)

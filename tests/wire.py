@@ -236,3 +236,15 @@ def without_sets(stream):
         for each in access_units(stream)
     ]
     return units, session_description(stream)
+
+
+def pick(analysis, *names):
+    return [analysis.figures[name] for name in names]
+
+
+def is_perfect(analysis, frames=48):
+    return pick(analysis, "packets_lost", "frames", "frames_lost", "psnr_db") == [0, frames, 0, 100]
+
+
+def lost_slots(analysis):
+    return analysis.frames.query("fate != 'ok'")["display"].tolist()

@@ -19,13 +19,19 @@ def main() -> None:
     )
     parser.add_argument("--ns3-lte", type=Path, metavar="PROGRAM", help="takes --dur=10")
     parser.add_argument("--ns3-wifi", type=Path, metavar="PROGRAM", help="takes --rate=54 --n=10")
+    parser.add_argument("--release", type=Path, metavar="FOLDER", help="a checkout of 1.0.0")
     parser.add_argument("--parts", nargs="+", choices=SPEED, default=list(SPEED))
     args = parser.parse_args()
 
     from experiments.evidence.speed_page import write_speed_page
 
     write_speed_page(
-        args.out, parts=args.parts, ns3_lte=args.ns3_lte, ns3_wifi=args.ns3_wifi, progress=True
+        args.out,
+        parts=args.parts,
+        ns3_lte=args.ns3_lte,
+        ns3_wifi=args.ns3_wifi,
+        release=args.release,
+        progress=True,
     )
     print(f"Wrote {args.out}")
 

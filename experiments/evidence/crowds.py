@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from experiments.evidence.speed import Row, Usage, usage_of_command
+from experiments.evidence.timing import Row, Usage, usage_of_command
 
 _VOTES_BY_EACH, _VOTES_ON_EACH = 20, 20
 

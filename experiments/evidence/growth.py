@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
-from experiments.evidence.speed import Row, Usage, lte_s, usage_of_command
+from experiments.evidence.speed import lte_s
+from experiments.evidence.timing import Row, Usage, usage_of_command
 
 _NETWORK_ONLY = """
 clips = "bikes"
@@ -13,12 +14,6 @@ links = "lte speed_kmh=30"
 pictures = false
 seeds = "1-{seeds}"
 encoder = {{ size = "cif", bitrate_kbps = 500 }}
-"""
-_WITH_PICTURES = """
-clips = ["bikes", "bigbuckbunny"]
-links = "netem loss 2%"
-seeds = "1-150"
-encoder = { size = "cif", seconds = 10, bitrate_kbps = 500 }
 """
 
 
@@ -44,17 +39,6 @@ def time_rows(scratch: Path) -> Iterator[Row]:
         "10,000 LTE sequences with no pictures, on two workers",
         f"{many.wall_s / 60:.1f} minutes",
         "minutes",
-    )
-    one, two = (_sweep(scratch, f"jobs{jobs}", _WITH_PICTURES, jobs).wall_s for jobs in (1, 2))
-    yield "Two workers against one, 300 CIF sequences", f"{one / two:.2f} times as fast", "1.7"
-    one, two = (
-        usage_of_command("lte_sweep", "--jobs", j, "--out", scratch / f"lte{j}").wall_s
-        for j in (1, 2)
-    )
-    yield (
-        "The same for the default `lte_sweep`",
-        f"{one / two:.2f} times as fast: {two:.0f} s against {one:.0f} s",
-        "",
     )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import codec
 import netsim
 from codec.inner.exchange import session_description, write_capture
-from experiments.evidence.speed import Row, cpu_s
+from experiments.evidence.timing import Row, cpu_s
 from experiments.field.captures import analyse_capture
 
 

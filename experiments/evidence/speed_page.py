@@ -10,33 +10,44 @@ from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
-from experiments.evidence import crowds, growth, live, long_captures, speed
+from experiments.evidence import crowds, growth, live, long_captures, speed, sweeps
 from experiments.evidence.finding import markdown_table
 from experiments.evidence.parts import SPEED, checked
+from experiments.evidence.timing import Row
 from experiments.running.process import available_cores
 from experiments.tables.files import PathLike, check_not_stored, write_text
 
 _PAGE = """# Speed and scale
 
-`vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM` writes this page in about 25
-minutes. Each line is measured beside its peer in that one run, as CPU time with compiled code
-cached. The first use on a machine also spends up to a minute compiling.
+This page tells you how long vidqoe's work takes, and how that compares with other tools. It was
+measured on {machine}, with Python {python}. This command writes it, in about
+50 minutes:
 
-Measured on {machine}, with Python {python}.
-On a shared machine a ratio can move by half from run to run. That is enough to put the LTE cell,
-the sweep, and two workers against one on either side of their targets, or two workers above twice
-the speed of one.
+    vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM --release FOLDER
+
+## Beside other tools
+
+Times are CPU time, with compiled code cached, unless the row says otherwise. Ours and the other
+take turns, for {sweep_rounds} rounds of a sweep and {rounds} of anything else. Each figure is the
+median of the rounds, and the range of the ratio is in brackets. The machine is shared, and its speed
+drifts, so a figure near its target may fall on either side of it.
 
 {ratios}
-ns-3 (3.37) simulates more of the stack than we do: the uplink, signalling, IP and every MAC
+**ns-3** (3.37) simulates more of the stack than we do: the uplink, signalling, IP and every MAC
 frame as an event. Its LTE run has one cell with no fading or shadowing, where ours has 19 sites
-and SCME fading. The peer programs are not part of this project: one sends 1250-byte UDP packets
-to 10 UEs through ns-3's LTE and EPC modules, and one saturates ad hoc 802.11a stations.
+and SCME fading. That fading and the channel reports made from it take about half of our time. The
+two ns-3 programs are not part of this project. One sends 1250-byte UDP packets to 10 UEs through
+ns-3's LTE and EPC modules, and the other saturates ad hoc 802.11a stations.
 
-The sweep's peer is handed encoded streams and raw sources. It computes FFmpeg's PSNR and its
-8x8 SSIM, and nothing else. Our time also includes the encoding, MS-SSIM, ST-RRED, the VQM and VMAF
-behind `mos_overall`, and the report, and with those it misses its target. Start-up and the report do
-not share out among workers.
+**The FFmpeg passes** are handed encoded streams and raw sources. They compute FFmpeg's PSNR and its
+8x8 SSIM, and nothing else. Our time also includes the encoding, MS-SSIM, the ST-RRED, VQM and VMAF
+behind `mos_overall`, and the report. Every seed is the same work for ns-3 and FFmpeg, so their time
+for ten seeds is ten times what they took for one.
+
+**Release 1.0.0** has no `mos_overall`, so it neither computes nor compiles those three metrics.
+Compiling happens once on a machine. Start-up and the report are not shared out among workers.
+
+## Scale, memory and live channels
 
 {others}
 The SD channels are 720x576: two in three are H.264 at 2.5 Mb/s, and the rest MPEG-2 at 4 Mb/s. The HD
@@ -53,11 +64,12 @@ def write_speed_page(
     parts: str | Sequence[str] = SPEED,
     ns3_lte: PathLike | None = None,
     ns3_wifi: PathLike | None = None,
+    release: PathLike | None = None,
     progress: bool = False,
 ) -> None:
     """Measure speed and memory beside the peers, and write the Markdown page that lists them.
 
-    All the parts take about 25 minutes, and `kernels` needs the `dev` extra.
+    All the parts take about 50 minutes, and `kernels` needs the `dev` extra.
 
     Args:
         out: The page's file.
@@ -65,6 +77,7 @@ def write_speed_page(
             `watch` to measure.
         ns3_lte: The built ns-3 program for the LTE cell. Without it, that peer is left out.
         ns3_wifi: The built ns-3 program for 802.11.
+        release: A folder with the source of release 1.0.0, to time its sweep beside ours.
         progress: Print each line as it is measured.
 
     Examples:
@@ -74,25 +87,27 @@ def write_speed_page(
     parts = checked(parts, SPEED)
     check_not_stored(Path(out))
     lte, wifi = _program(ns3_lte), _program(ns3_wifi)
-    ratios: list[speed.Row] = []
-    others: list[speed.Row] = []
+    earlier = _source(release)
+    ratios: list[Row] = []
+    others: list[Row] = []
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         measurements = {
             "networks": (ratios, speed.network_rows(lte, wifi)),
             "kernels": (ratios, speed.kernel_rows()),
-            "frames": (others, speed.frame_rows(scratch)),
-            "sweep": (ratios, speed.sweep_rows(scratch, lte)),
+            "frames": (ratios, speed.frame_rows(scratch)),
+            "sweep": (ratios, sweeps.sweep_rows(scratch, lte, earlier)),
             "growth": (
                 others,
                 chain(
+                    speed.command_rows(scratch),
                     growth.time_rows(scratch),
                     crowds.rating_rows(scratch),
                     long_captures.capture_rows(scratch),
                 ),
             ),
             "memory": (others, growth.memory_rows(scratch)),
-            "loops": (others, speed.loop_rows()),
+            "loops": (ratios, speed.loop_rows()),
             "watch": (others, chain(live.load_rows(scratch), live.alarm_rows(scratch))),
         }
         for table, rows in (measurements[part] for part in parts):
@@ -102,8 +117,10 @@ def write_speed_page(
                     print(" | ".join(row), file=sys.stderr)
     page = _PAGE.format(
         machine=f"{available_cores()} cores of {_processor()}",
+        rounds=speed.ROUNDS,
+        sweep_rounds=sweeps.ROUNDS,
         python=platform.python_version(),
-        ratios=markdown_table(["work", "ours", "peer", "times as fast", "target"], ratios),
+        ratios=markdown_table(["work", "ours", "against", "ratio", "target"], ratios),
         others=markdown_table(["work", "measured", "target"], others),
     )
     write_text(Path(out).expanduser(), page)
@@ -115,6 +132,16 @@ def _program(path: PathLike | None) -> Path | None:
     if not (program := Path(path).expanduser()).is_file():
         raise FileNotFoundError(f"{program} does not exist. Give the path of the built program.")
     return program.absolute()
+
+
+def _source(folder: PathLike | None) -> Path | None:
+    if folder is None:
+        return None
+    if not ((source := Path(folder).expanduser()) / "experiments" / "lte_sweep.py").is_file():
+        raise FileNotFoundError(
+            f"{source} does not hold vidqoe's source. Give a checkout's folder."
+        )
+    return source.absolute()
 
 
 def _processor() -> str:

@@ -4,6 +4,7 @@ use_directory_urls: false  # So that it can be read from disk, with no server.
 exclude_docs: |
   *.py
   __pycache__/
+not_in_nav: notebooks/*_*.md
 hooks: [docs/site_hook.py]
 
 theme:

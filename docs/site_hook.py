@@ -5,9 +5,11 @@ the pages, so this hook also rewrites the links to them.
 """
 
 import re
+from base64 import b64encode
 from pathlib import Path
 
 from mkdocs.structure.files import File
+from nbconvert import MarkdownExporter
 
 ROOT = Path(__file__).parents[1]
 # Each file's name in the site. A browser shows a licence only if it has a suffix.
@@ -15,7 +17,10 @@ FILES = {"CHANGELOG.md": "CHANGELOG.md", "LICENSE": "LICENSE.txt"}
 # Each folder's files, and the text of the page that lists them.
 FOLDERS = {
     "studies": ("*.toml", "# Example studies\n\nRun one with `vidqoe sweep FILE --out DIR`."),
-    "notebooks": ("*.ipynb", "# Notebooks\n\n`make notebook` opens these in JupyterLab."),
+    "notebooks": (
+        "*.ipynb",
+        "# Notebooks\n\nRead them here, or run `make notebook` to open them in JupyterLab.",
+    ),
 }
 TARGETS = FILES | {folder: f"{folder}/index.md" for folder in FOLDERS}
 
@@ -30,9 +35,26 @@ def on_files(files, config):
         lines = [introduction, ""]
         for path in sorted((ROOT / folder).glob(pattern)):
             add(f"{folder}/{path.name}", path)
-            lines.append(f"- [`{path.name}`]({path.name})")
+            if path.suffix == ".ipynb":
+                page = _as_page(path)
+                files.append(File.generated(config, f"{folder}/{path.stem}.md", content=page))
+                title = page.strip().splitlines()[0].removeprefix("# ")
+                lines.append(f"1. [{title}]({path.stem}.md) ([download]({path.name}))")
+            else:
+                lines.append(f"- [`{path.name}`]({path.name})")
         files.append(File.generated(config, TARGETS[folder], content="\n".join(lines)))
     return files
+
+
+def _as_page(notebook):
+    """Return a notebook with its stored outputs as Markdown, which holds its own pictures."""
+    text, resources = MarkdownExporter().from_filename(notebook)
+    for name, png in resources["outputs"].items():
+        text = text.replace(
+            f"![png]({name})",
+            f'<img alt="A plot" src="data:image/png;base64,{b64encode(png).decode()}">',
+        )
+    return text
 
 
 def on_page_markdown(markdown, page, config, files):

@@ -1,5 +1,6 @@
 import dataclasses
 import importlib
+import json
 import re
 import runpy
 import subprocess
@@ -91,3 +92,14 @@ def test_every_setting_is_documented(link, page):
 def test_notebooks_use_only_public_names(path):
     used = re.findall(r"\b(netsim|codec|qoe|experiments)\.(\w+)", path.read_text())
     assert used and all(name in importlib.import_module(package).__all__ for package, name in used)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_holds_its_outputs_but_no_clip_and_no_path(path):
+    cells = [cell for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    for cell in cells:
+        outputs = json.dumps(cell["outputs"])
+        assert not re.search(r"<video|\.py:\d|Traceback", outputs)
+        assert ".pair(" not in "".join(cell["source"]) or "image/" not in outputs
+    assert any("image/png" in json.dumps(cell["outputs"]) for cell in cells)

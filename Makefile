@@ -1,18 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
-.PHONY: demo test test-release lint docs notebook
+.PHONY: demo test test-slow test-release lint docs notebook
 
 demo: .venv/product
 	$(BIN)/vidqoe lte_sweep
 
 test: .venv/dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(PYTEST) -m "not slow and not release"
+
+# The tests that take seconds each: whole sweeps, browsers, killed workers and live channels.
+test-slow: .venv/dev
+	$(PYTEST) -m slow
 
 # Runs the notebooks and every --help example, and installs afresh: the wheel, the git URL, and
 # the oldest versions that pyproject.toml allows.
 test-release: .venv/dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 -m release
+	$(PYTEST) -m release
 
 lint: .venv/dev
 	$(BIN)/ruff check .

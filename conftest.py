@@ -1,4 +1,10 @@
+import os
+
 import pytest
+
+# The tests run side by side, so more threads for small matrices would only wait on each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)

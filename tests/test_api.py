@@ -74,6 +74,7 @@ def assert_is_what_was_scored(sequence, *clip):
     assert errors == pytest.approx(sequence.frames["mse"].tolist(), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_source_finds_sample_clips_and_converts_them_as_they_were_sent(tmp_path):
     encoders = [
         codec.Encoder(size="64x64", fps=12, seconds=5),
@@ -117,6 +118,7 @@ def test_source_of_a_released_database_refuses_raw_video_that_is_read_another_wa
         sequence.source(codec.open_video(raw, raw_size="96x64", raw_fps=30))
 
 
+@pytest.mark.slow
 def test_source_of_a_stream_sent_as_it_is_and_of_a_capture(clip, stream, tmp_path):
     sent = experiments.send_video(stream.path, "drop frames=5", tmp_path / "a", as_is=True)
     assert_is_what_was_scored(sent)
@@ -156,6 +158,7 @@ def test_ratings_from_a_store_its_votes_or_a_matrix_agree(tmp_path):
     assert "mos_proxy" in set(opinions.models["model"]) and (folder / "ratings.html").exists()
 
 
+@pytest.mark.slow
 def test_source_reads_a_raw_file_as_the_study_did(tmp_path):
     raw = tmp_path / "plain.yuv"
     raw.write_bytes(b"".join(each.to_bytes() for each in moving_pictures(12)))

@@ -26,6 +26,7 @@ WITH_EXAMPLES = [page for page in PAGES if blocks(page, "python") and page.name 
 
 
 @pytest.mark.parametrize("name", GENERATED)
+@pytest.mark.slow
 def test_a_generated_page_is_current(name):
     is_current = (ROOT / "docs" / name).read_text(encoding="utf-8") == GENERATED[name]()
     assert is_current, "Run: make docs"
@@ -59,6 +60,7 @@ def test_links_and_named_files_exist(page):
         assert (ROOT / name).exists(), name
 
 
+@pytest.mark.slow
 def test_the_site_builds_strictly_and_loads_nothing_from_another_host(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     build = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)

@@ -130,6 +130,7 @@ def captures(stream, tmp_path_factory):
 
 
 @given(seeds, st.sampled_from(["rtp", "ts"]), st.booleans(), st.booleans())
+@pytest.mark.slow
 def test_captures(captures, tmp_path, seed, kind, in_a_header, with_sender):
     folder, payloads = captures
     if in_a_header:

@@ -111,6 +111,7 @@ def test_the_command_that_finished_one_exits_0_and_leaves_it_as_it_is(
         assert "NetEm erred" in done.err and "new --out" in done.err
 
 
+@pytest.mark.slow
 def test_a_rated_one_gains_only_the_report_that_it_lacks():
     before = state(shutil.copytree(FORMAT_1, "rated"))
     assert command("sweep", "format_1.toml", "--out", "rated").status == 0
@@ -118,6 +119,7 @@ def test_a_rated_one_gains_only_the_report_that_it_lacks():
     assert after.pop(Path("rated/report.html")) and after == before
 
 
+@pytest.mark.slow
 def test_the_three_stage_experiment_is_left_as_it_is_too():
     words = ["netem_study", databases.CLIP, "--size", "96x64", "--seconds", 3, "--out", "stages"]
     assert command(*words).status == 0
@@ -135,6 +137,7 @@ def test_an_analysis_whose_figures_would_differ_is_left_with_a_warning():
 
 
 @pytest.mark.parametrize("name", ["plain", "everything"])
+@pytest.mark.slow
 def test_it_extends_with_the_scores_and_models_that_it_was_made_with(name, later_scores):
     before = table(released(name))
     shutil.rmtree(Path(name) / "sequences" / before.index[0])  # So that one is made again.
@@ -147,6 +150,7 @@ def test_it_extends_with_the_scores_and_models_that_it_was_made_with(name, later
     assert extend(name).status == 0 and len(table(name)) == 3
 
 
+@pytest.mark.slow
 def test_a_new_folder_gets_the_later_scores(later_scores):
     assert command(*databases.COMMANDS["plain"], "--out", "new").status == 0
     assert "later" in table("new") and (table("new")["mos_nn"] == 1).all()
@@ -164,6 +168,7 @@ def test_going_on_after_a_correction_is_refused_with_the_remedy(how, correct_net
     assert state(folder) == before
 
 
+@pytest.mark.slow
 def test_a_correction_to_another_link_stops_nothing(correct_netem):
     study = Path("other.toml")
     study.write_text(databases.STUDY.replace("8%", "3%"))
@@ -204,6 +209,7 @@ def rated_by_script(folder, store):
         ("elsewhere.sqlite", False, False),
     ],
 )
+@pytest.mark.slow
 def test_a_rating_carries_over_only_to_an_identical_video(
     correct_netem, store, has_fingerprints, seed_1_is_known
 ):
@@ -234,6 +240,7 @@ def test_a_rating_carries_over_only_to_an_identical_video(
 
 
 @pytest.mark.parametrize(("store", "warned"), [("old", False), (".", True), ("new", True)])
+@pytest.mark.slow
 def test_a_store_with_no_record_of_its_videos_says_when_it_matches_by_id(store, warned):
     rated_by_script(shutil.copytree(RELEASE / "plain", "old"), "votes.sqlite")
     with sqlite3.connect("votes.sqlite") as db:
@@ -244,12 +251,14 @@ def test_a_store_with_no_record_of_its_videos_says_when_it_matches_by_id(store, 
     assert done.status == 0 and ("by id alone" in done.err) == warned
 
 
+@pytest.mark.slow
 def test_what_a_late_kill_left_behind_is_cleared():
     (released("plain") / ".work").mkdir()
     assert command(*databases.COMMANDS["plain"], "--out", "plain").status == 0
     assert not Path("plain/.work").exists()
 
 
+@pytest.mark.slow
 def test_a_released_database_goes_on_with_the_first_net_and_its_own_columns():
     before = table(released("plain"))
     assert extend("plain").status == 0
@@ -259,6 +268,7 @@ def test_a_released_database_goes_on_with_the_first_net_and_its_own_columns():
     assert after["mos_nn"].tolist() == pytest.approx(first, abs=1e-5) != later
 
 
+@pytest.mark.slow
 def test_one_whose_packets_come_out_the_same_goes_on(monkeypatch):
     idle = corrections.Correction("idle", "nothing erred", lambda condition: True)
     monkeypatch.setattr(corrections, "CORRECTIONS", [*corrections.CORRECTIONS, idle])
@@ -277,6 +287,7 @@ def test_one_with_802_11n_rivals_is_not_extended_and_keeps_its_ratings():
     assert done.status == 0 and "left out" not in done.err
 
 
+@pytest.mark.slow
 def test_one_that_802_11n_lost_packets_in_is_left_and_not_extended():
     before = state(released("fading"))
     done = command(*databases.COMMANDS["fading"], "--out", "fading")
@@ -294,6 +305,7 @@ def test_a_correction_to_the_pictures_is_refused_without_a_trial(correct_netem):
     assert command("sweep", "plain.toml", "--out", "one").refused("NetEm erred")
 
 
+@pytest.mark.slow
 def test_a_label_that_the_release_let_take_a_columns_name_is_renamed_and_not_copied():
     def sweep(seeds):
         study = databases.STUDY.replace("8%", "{viewers}%").replace("1-2", seeds)

@@ -64,6 +64,7 @@ def as_by_the_first_net(row):
 
 
 @each_release
+@pytest.mark.slow
 def test_seeds_give_the_same_ids_packet_logs_and_rows(release, tmp_path):
     now = seeds.describe(tmp_path)
     for case, expected in recorded(release, "seeds")["seeds"].items():

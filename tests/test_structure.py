@@ -30,6 +30,7 @@ def test_there_is_no_import_cycle_late_imports_included():
     assert list(networkx.simple_cycles(networkx.DiGraph(edges), length_bound=30))[:3] == []
 
 
+@pytest.mark.slow
 def test_every_stored_column_is_declared_and_in_its_declared_place(clip, tmp_path):
     sequence = experiments.send_video(clip, "lte ues=2", tmp_path, metrics="all", model="fis1")
     declared = experiments.list_columns()
@@ -69,6 +70,7 @@ def darkening():
     METRICS.pop()
 
 
+@pytest.mark.slow
 def test_a_new_metric_is_in_every_command_and_in_the_manual(darkening, clip, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     asked, link = ["--metrics", "darkening"], "drop frames=0"
@@ -107,6 +109,7 @@ def test_a_new_metric_is_in_every_command_and_in_the_manual(darkening, clip, tmp
 
 
 @pytest.mark.parametrize("python_path", ["", "."])
+@pytest.mark.slow
 def test_the_vidqoe_command_works_beside_the_users_own_experiments(clip, tmp_path, python_path):
     (tmp_path / "experiments").mkdir()
     (tmp_path / "experiments" / "__init__.py").write_text("raise SystemExit('their package')")

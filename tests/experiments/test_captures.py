@@ -45,6 +45,7 @@ def exported(clip, tmp_path_factory):
     return sequence, experiments.load_database(folder).export("pcap")[0]
 
 
+@pytest.mark.slow
 def test_our_pcap_gives_back_the_simulations_row_and_video(exported, clip, tmp_path):
     sequence, folder = exported
     flags = ["--sender", folder / "sent.pcap", "--video", clip, "--out", tmp_path, "--json"]
@@ -68,6 +69,7 @@ def test_with_no_sender_delay_is_empty_and_the_scores_that_need_it_are_named(exp
 
 
 @pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
+@pytest.mark.slow
 def test_tshark_counts_the_same_losses(clip, tmp_path):
     sequence = experiments.send_video(
         clip, "drop packets=3,20-24", tmp_path, payload_bytes=150, report=False
@@ -106,6 +108,7 @@ def test_wrapping_counters_change_nothing(stream, tmp_path, with_sender):
     assert figures(first_sequence=65_533, first_timestamp=2**32 - 9000) == figures()
 
 
+@pytest.mark.slow
 def test_more_than_65536_packets(tmp_path):
     packets = [
         (n * 10**6, rtp.RtpPacket(0, False, n, 90 * n, 1, b"x").to_bytes()) for n in range(66_000)
@@ -144,6 +147,7 @@ def test_a_clock_offset_is_warned_of_and_can_be_given(stream, tmp_path, offset_s
     assert command("analyse", off, *flags, "--clock-offset", offset_s).json == true
 
 
+@pytest.mark.slow
 def test_a_receivers_capture_alone_rebuilds_every_frame(stream, tmp_path):
     log = receive(stream, "drop frames=2,16,24", payload_bytes=100).log
     log.loc[log.index[log["frame"] == 36][2], "arrived_s"] = np.nan
@@ -244,6 +248,7 @@ def sent_by_ffmpeg(source, muxer, scheme):
 @pytest.mark.parametrize(
     ("muxer", "scheme"), [("rtp", "rtp"), ("rtp_mpegts", "rtp"), ("mpegts", "udp")]
 )
+@pytest.mark.slow
 def test_a_real_stream_from_ffmpeg(clip, tmp_path, muxer, scheme):
     ffmpeg("-i", clip, "-g", 12, "-bf", 2, "-sc_threshold", 0, "-crf", 12, tmp_path / "v.mp4")
     packets = sent_by_ffmpeg(tmp_path / "v.mp4", muxer, scheme)

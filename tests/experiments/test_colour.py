@@ -238,6 +238,7 @@ def test_an_sps_gains_the_tags_and_keeps_all_else(stream, primaries, transfer, m
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_other_encoders_streams_decode_the_same_once_tagged(data, tmp_path):
     for name in ("foreman.svc.264", "BA_MW_D.264", "sar_2x1.mp4", "MR1_BT_A.h264"):
         stream = codec.extract(data / "h264" / name, tmp_path / "s.h264")
@@ -268,6 +269,7 @@ def test_a_stamped_copy_has_the_colours_of_the_source(kind, tmp_path):
     assert is_green(list(shown[:3]))
 
 
+@pytest.mark.slow
 def test_the_monitor_judges_a_full_range_copy_as_it_does_the_original(clip, tmp_path):
     ffmpeg("-i", clip, "-vf", "scale=out_range=pc", *LOSSLESS, tmp_path / "full.mp4")
     limited, full = (
@@ -286,6 +288,7 @@ def captured(source, folder, **settings):
 
 
 @pytest.mark.parametrize(("original", "least_db"), [("rgb.mkv", 50), ("smpte170m.mp4", 45)])
+@pytest.mark.slow
 def test_a_capture_is_scored_in_its_streams_matrix(pattern, original, least_db, tmp_path):
     _, files = captured(pattern / "bt709.mp4", tmp_path / "sent", as_is=True)
     words = ["--reference", pattern / original, "--out", tmp_path / "o", "--json"]
@@ -293,6 +296,7 @@ def test_a_capture_is_scored_in_its_streams_matrix(pattern, original, least_db, 
     assert len(list(experiments.load_database(tmp_path / "o")[0].source(pattern / original))) == 10
 
 
+@pytest.mark.slow
 def test_a_capture_that_was_scored_without_converting_still_finds_its_source(
     pattern, tmp_path, monkeypatch
 ):

@@ -103,6 +103,7 @@ def with_scores(cell, scores):
 
 
 @given(seed=st.integers(0, 10**6))
+@pytest.mark.slow
 def test_the_order_of_the_rows_changes_no_figure(cell, seed):
     scored = with_scores(cell, np.random.default_rng(seed).uniform(1, 5, len(cell)))
     shuffled = dataclasses.replace(scored, results=scored.results.sample(frac=1, random_state=seed))
@@ -185,6 +186,7 @@ def test_a_controller_is_compared_at_each_fixed_rate_and_what_goes_with_it_is_sa
     assert at_one_rate.table["transport"].tolist() == ["none", "gcc"] * 2
 
 
+@pytest.mark.slow
 def test_files_for_a_paper_keep_a_users_text_as_text(clip, tmp_path):
     conditions = [
         experiments.Condition(f"netem loss {loss}%", labels={"condition": name})

@@ -110,6 +110,7 @@ def test_a_packet_listed_as_lost_is_lost():
     assert dumps.dump_log(sent, received)["copies"].tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_our_trace_and_dumps_come_back_as_the_same_row(clip, tmp_path):
     sequence = experiments.send_video(
         clip,

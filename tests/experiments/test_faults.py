@@ -18,7 +18,7 @@ import netsim
 from experiments.running import tasks
 from experiments.store.writer import DatabaseWriter
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
 def write_study(path, clip, seeds="1-30", extra=""):

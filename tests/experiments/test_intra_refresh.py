@@ -58,6 +58,7 @@ def test_it_ends_at_the_first_picture_that_copying_shows_to_be_sound(refreshed):
 
 
 @given(st.sets(st.integers(0, 59), max_size=4))
+@pytest.mark.slow
 def test_the_frozen_frames_are_the_damaged_ones_and_no_damage_is_shown(refreshed, lost):
     reception = receive(refreshed, drop_frames(sorted(lost)))
     clean, shown = frames_of(refreshed), frames_of(reception, "freeze")

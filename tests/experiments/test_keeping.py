@@ -111,6 +111,7 @@ def mishap(kind, after, out):
             frozen.rename(out)
 
 
+@pytest.mark.slow
 def test_no_sequence_of_commands_and_mishaps_loses_anything(tiny):
     mishaps = st.tuples(st.sampled_from(["none", "full", "interrupt", "kill"]), st.integers(0, 45))
     with tempfile.TemporaryDirectory() as name:
@@ -208,6 +209,7 @@ def test_no_sequence_of_commands_and_mishaps_loses_anything(tiny):
     )
 
 
+@pytest.mark.slow
 def test_ratings_of_other_sequences_are_added_and_replaced_ones_are_kept(tiny, tmp_path):
     ids = run(study_of(tiny), tmp_path).results["id"].tolist()
     rate(tmp_path, ids[:2], 2)
@@ -224,6 +226,7 @@ def test_ratings_of_other_sequences_are_added_and_replaced_ones_are_kept(tiny, t
 
 
 @pytest.mark.parametrize("gone", [["sequences"], ["sequences", "journal.jsonl", "streams"]])
+@pytest.mark.slow
 def test_only_keeps_every_row_and_added_column_after_a_deletion(tiny, tmp_path, gone):
     ids = run(study_of(tiny), tmp_path).results["id"].tolist()
     rate(tmp_path, ids, 3)
@@ -246,6 +249,7 @@ def test_a_write_error_before_the_first_row_removes_only_what_this_run_began(tin
     assert files_of(old) == before and not new.exists()
 
 
+@pytest.mark.slow
 def test_the_original_study_is_accepted_after_an_extension_was_killed(tiny, tmp_path):
     out = tmp_path / "o"
     run(study_of(tiny), out)
@@ -267,6 +271,7 @@ def test_a_damaged_line_of_the_journal_costs_no_other(tiny, tmp_path):
     assert (tmp_path / "journal.jsonl").read_text().endswith("".join([*others, first]))
 
 
+@pytest.mark.slow
 def test_a_row_that_would_now_differ_is_not_replaced_when_its_files_are_restored(tiny, tmp_path):
     run(study_of(tiny), tmp_path)
     before = (tmp_path / "results.csv").read_bytes()

@@ -65,6 +65,7 @@ def test_falling_back_costs_compression_by_its_share_and_no_damage(clip, top, ba
     assert (row["cost_damage"], row["frames_damaged"], row["freezes"]) == (0, 0, 0)
 
 
+@pytest.mark.slow
 def test_as_is_keeps_the_base_and_mentions_the_flag(top, tmp_path):
     flags = [top.stream.path, "--as-is", "--link", "ideal", "--json", "--out"]
     usual = command("transmit", *flags, tmp_path / "usual")
@@ -77,6 +78,7 @@ def test_as_is_keeps_the_base_and_mentions_the_flag(top, tmp_path):
     assert [p.to_bytes() for p in received] == [p.to_bytes() for p in top.received()]
 
 
+@pytest.mark.slow
 def test_layers_and_one_stream_share_a_study(clip, tmp_path):
     (tmp_path / "s.toml").write_text(
         f'clips = "{clip}"\nlinks = "netem loss 5%"\n'

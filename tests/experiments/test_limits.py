@@ -104,6 +104,7 @@ def test_a_setting_past_the_last_packet_is_warned_of(spec, said):
     assert said in text and bool(text) == bool(said)
 
 
+@pytest.mark.slow
 def test_that_warning_comes_back_from_the_workers_once(clip, tmp_path):
     study = experiments.Study(
         clips=[clip], conditions=["drop frames=48"], seeds=[1, 2], pictures=False

@@ -121,6 +121,7 @@ def test_rubbish_among_good_packets_costs_no_frame(clean, in_rtp):
 
 @given(st.sets(st.integers(30, 150), max_size=12), st.sets(st.integers(30, 150), max_size=12))
 @settings(max_examples=12)
+@pytest.mark.slow
 def test_rtp_loss_is_exact_whatever_is_swapped_or_repeated(clean, lost, swapped):
     sent = timed(clean, in_rtp=True)
     payloads = [payload for _, payload in sent]
@@ -276,6 +277,7 @@ def test_a_channels_own_thresholds_count(clean, tmp_path):
 
 @given(st.randoms(use_true_random=False), st.booleans())
 @settings(max_examples=15)
+@pytest.mark.slow
 def test_damaged_bytes_never_stop_the_watch_and_it_recovers(clean, random, in_rtp):
     sent = timed(clean, in_rtp=in_rtp)
     rng = np.random.default_rng(random.getrandbits(32))

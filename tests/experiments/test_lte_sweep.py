@@ -8,6 +8,8 @@ from support import command, python
 import experiments
 import qoe
 
+pytestmark = pytest.mark.slow
+
 SMALL = ["--size", "96x64", "--seconds", "2", "--radio", "ues=2", "bandwidth_mhz=1.4"]
 
 

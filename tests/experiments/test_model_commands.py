@@ -92,6 +92,7 @@ def test_a_cell_with_no_place_of_its_own_follows_an_empty_one():
     assert command("predict", "fis3", path).out.split()[1].startswith(",1,1,")
 
 
+@pytest.mark.slow
 def test_values_far_to_the_right_are_refused_by_size():
     far = "".join(f'<row r="{n}"><c r="XFD{n}"><v>1</v></c></row>' for n in range(3, 3000))
     path = with_rows(workbook(Data=[QOS, [40, 3, 1, 2]]), far)

@@ -49,10 +49,12 @@ MISSED = pytest.mark.xfail(reason="0.89: two clips are flat by nature; see docs/
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[MISSED] * ("contrast" in n)) for n in artefacts.ARTEFACTS]
 )
+@pytest.mark.slow
 def test_each_artefact_is_detected_in_other_clips(held_out, name):
     assert artefacts.detection_accuracy(held_out, name) >= 0.9
 
 
+@pytest.mark.slow
 def test_clean_clips_raise_no_red_picture_alarm_and_a_mute_track_is_silence(data):
     for name in ("bbb_cif_10s.mp4", "foreman_cif_10frames.y4m"):
         assert "red" not in set(experiments.monitor_video(data / "clips" / name).alarms["level"])
@@ -231,6 +233,7 @@ def test_a_burst_that_takes_a_key_frame_is_a_decode_error(tmp_path, lost):
     assert flagged[wrong].all() and not flagged[-15:].any()
 
 
+@pytest.mark.slow
 def test_of_the_outside_streams_only_those_with_losses_have_decode_errors(data):
     flagged = set()
     for path in sorted((data / "h264").iterdir()):

@@ -39,6 +39,7 @@ def test_with_no_loss_the_score_is_the_lower_of_vqms_and_vmafs(send, crf):
     assert row[["cost_damage", "cost_freezing", "freezes", "frames_damaged"]].tolist() == [0] * 4
 
 
+@pytest.mark.slow
 def test_a_heap_of_blocks_scores_badly_where_the_proxy_is_blind(send):
     encoders = [codec.Encoder(size="cif", seconds=2, bitrate_kbps=rate) for rate in (10, 100, 2000)]
     rows = pd.DataFrame(send("ideal", "carphone_pristine", encoder).row for encoder in encoders)
@@ -46,6 +47,7 @@ def test_a_heap_of_blocks_scores_badly_where_the_proxy_is_blind(send):
     assert low < 2 < middle < 4.2 < high and rows["mos_proxy"].nunique() == 1
 
 
+@pytest.mark.slow
 def test_ruined_detail_amid_flat_ground_scores_badly_from_a_sample_of_frames(send, data):
     encoder = codec.Encoder(size="cif", fps=30, seconds=10, bitrate_kbps=10)
     row = send("ideal", data / "clips/intel_car-detection.mp4", encoder, metrics="vqm,vmaf").row
@@ -53,6 +55,7 @@ def test_ruined_detail_amid_flat_ground_scores_badly_from_a_sample_of_frames(sen
     assert row["mos_overall"] == pytest.approx(1.57 + 0.0321 * row["vmaf"], abs=0.1)
 
 
+@pytest.mark.slow
 def test_pictures_too_small_for_vmaf_are_judged_by_vqm(send):
     encoder = codec.Encoder(size="16x16", crf=30)
     clean, lossy = (
@@ -73,6 +76,7 @@ def test_an_ffmpeg_with_no_vmaf_still_works_and_says_so(clip, tmp_path, monkeypa
     assert done.json["mos_overall"] == done.json["mos_vqm"] and "no libvmaf" in done.err
 
 
+@pytest.mark.slow
 def test_the_score_falls_with_a_freezes_length():
     scores = overall.over_freezes(["carphone_pristine"], jobs=1).iloc[0]
     assert (scores.diff().dropna() < 0).all() and 2.7 <= scores[1] <= 3.9 and scores[9] < 2
@@ -124,6 +128,7 @@ def test_when_nothing_arrives_the_score_is_1(send):
     assert row[COSTS].sum() == pytest.approx(3.78, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_damage_is_st_rred_against_the_lossfree_decode(send):
     encoder = dataclasses.replace(NO_B, slices=4, size="176x144", seconds=1.6)
     sequence = send("drop packets=9,70", "carphone_pristine", encoder, conceal="decoder")
@@ -155,6 +160,7 @@ def streams(clip, tmp_path_factory):
 
 
 @given(st.integers(0, 3), st.sets(st.integers(0, 47), max_size=4))
+@pytest.mark.slow
 def test_frames_damaged_are_those_that_decode_otherwise(streams, kind, lost):
     stream = streams[kind]
     reception = receive(stream, drop_frames(sorted(lost)))
@@ -186,6 +192,7 @@ def test_with_no_source_the_proxy_leads_marked_as_damage_only(stream, tmp_path):
     assert "judges damage only, so" in page and page.index("mos_proxy") < page.index("plr_pct")
 
 
+@pytest.mark.slow
 def test_the_overall_score_leads_every_summary(clip, tmp_path):
     (tmp_path / "s.toml").write_text(
         f'clips = {json.dumps(str(clip))}\nlinks = ["ideal", "netem loss 9%"]'
@@ -201,6 +208,7 @@ def test_the_overall_score_leads_every_summary(clip, tmp_path):
     assert one.out.split()[::2][:4] == ["mos_overall", *COSTS]
 
 
+@pytest.mark.slow
 def test_a_capture_has_what_its_files_can_tell(send, clip):
     sequence = send("drop frames=14,21-23")
     (folder,) = experiments.load_database(sequence.folder).export("pcap")

@@ -42,6 +42,7 @@ def run(clip, out, links, seeds=1, jobs=1, only=(), **others):
     return experiments.run_study(study, out, jobs=jobs, only=only, report=False).results
 
 
+@pytest.mark.slow
 def test_an_unchanged_program_runs_twice_and_a_changed_one_is_refused(clip, tmp_path):
     def program(**changes):
         values = {"constant": 0.03, "helper": 0, "default": 0, "seeds": 1, "jobs": 1} | changes
@@ -98,6 +99,7 @@ class Favourite:
         lambda a: Favourite([a]).__call__,
     ],
 )
+@pytest.mark.slow
 def test_different_callables_are_never_taken_for_one(clip, tmp_path, make):
     def cells(order):
         return [netsim.Lte(ues=3, snr_db=20, discard_ms=5, scheduler=make(a)) for a in order]
@@ -149,6 +151,7 @@ class Unseeded(netsim.Link):
         return lambda packet: out.deliver(packet, random.random() / 10)
 
 
+@pytest.mark.slow
 def test_unseeded_code_gets_fresh_rows_until_they_are_rated(clip, tmp_path):
     first = run(clip, tmp_path, [Unseeded()], pictures=True)
     (exported,) = experiments.load_database(tmp_path).export("h264")

@@ -15,6 +15,8 @@ import codec
 import experiments
 from experiments.rating.votes import VoteStore
 
+pytestmark = pytest.mark.slow
+
 NAME = "<script>alert(1)</script>"
 expect.set_options(timeout=30_000)
 

@@ -82,6 +82,7 @@ def watch_and_vote(client, position, choice, stalls=0):
     return client.post(f"/api/trials/{position}/vote", json={"choice": choice}).json
 
 
+@pytest.mark.slow
 def test_the_walk_from_sweep_to_a_retrained_model(folder, tmp_path):
     before = (folder / "results.csv").read_text().splitlines()
     lab = Lab(folder, method="acr", hidden_reference=True)
@@ -126,6 +127,7 @@ def test_training_on_an_unrated_database_asks_for_votes(folder, tmp_path):
     assert done.refused("has no mos", "rate command", "model-labelled") and "mos_nn" not in done.err
 
 
+@pytest.mark.slow
 def test_settings_for_tables_are_not_ignored_in_silence_on_a_store(folder):
     client = Lab(folder).observer("ann")
     for position in range(4):
@@ -134,6 +136,7 @@ def test_settings_for_tables_are_not_ignored_in_silence_on_a_store(folder):
     assert "no effect: missing" in done.err and ",1,5.0," in done.out
 
 
+@pytest.mark.slow
 def test_a_vote_needs_its_viewing_and_counts_once(folder):
     lab = Lab(folder)
     client = lab.observer("ann")
@@ -147,6 +150,7 @@ def test_a_vote_needs_its_viewing_and_counts_once(folder):
     ] == [400] * 3
 
 
+@pytest.mark.slow
 def test_only_the_current_stimulus_is_served_and_it_says_nothing_of_itself(folder):
     lab = Lab(folder)
     client = lab.observer("ann")
@@ -166,6 +170,7 @@ def test_only_the_current_stimulus_is_served_and_it_says_nothing_of_itself(folde
     assert lab.app.test_client().get("/api/trials/0/media").status_code == 403
 
 
+@pytest.mark.slow
 def test_the_split_screen_is_visually_lossless_with_the_original_on_the_left(folder):
     lab = Lab(folder)
     sequence = lab.database[lab.store.stimuli[1].sequence]
@@ -178,6 +183,7 @@ def test_the_split_screen_is_visually_lossless_with_the_original_on_the_left(fol
         )
 
 
+@pytest.mark.slow
 def test_stills_are_the_exact_frames_and_their_votes_reach_the_sequence(folder):
     lab = Lab(folder, method="still")
     stimulus, client = lab.store.stimuli[5], lab.observer("ann")
@@ -210,6 +216,7 @@ def test_one_content_comes_twice_in_a_row_no_more_than_in_the_best_order(content
     assert repeats([stimuli[i].content for i in order]) == fewest
 
 
+@pytest.mark.slow
 def test_an_observer_goes_on_in_the_order_with_which_they_began(folder, monkeypatch):
     stored = [0, 1, 2, *range(16, 2, -1)]
     with monkeypatch.context() as earlier:
@@ -223,6 +230,7 @@ def test_an_observer_goes_on_in_the_order_with_which_they_began(folder, monkeypa
     assert [row["stimulus"] for row in lab.store.trials(client.token)] == stored
 
 
+@pytest.mark.slow
 def test_a_large_body_is_refused_before_it_is_sent(folder):
     words = [sys.executable, "-m", "experiments.rate", folder, "--method=still", "--port=0"]
     with subprocess.Popen(words, stdout=subprocess.PIPE, text=True) as process:
@@ -237,6 +245,7 @@ def test_a_large_body_is_refused_before_it_is_sent(folder):
             process.kill()
 
 
+@pytest.mark.slow
 def test_a_pause_comes_before_30_minutes(folder, monkeypatch):
     lab, clock = Lab(folder), [0.0]
     monkeypatch.setattr(server.time, "time", lambda: clock[0])
@@ -251,6 +260,7 @@ def test_a_pause_comes_before_30_minutes(folder, monkeypatch):
     assert watch_and_vote(client, position + 1, 0)["pause_s"] == 0
 
 
+@pytest.mark.slow
 def test_a_store_with_votes_is_never_given_to_another_test(folder):
     watch_and_vote(Lab(folder).observer("ann"), 0, 0)
     assert command("rate", folder, "--method", "acr", "--prepare-only").refused(

@@ -381,6 +381,7 @@ def outcome(seed, layout, path):
 
 @pytest.mark.parametrize("layout", ["long", "wide", "turned"])
 @given(seed=st.integers(0, 2**32))
+@pytest.mark.slow
 def test_any_layout_with_other_columns_gives_the_same_mos_or_a_refusal(tmp_path, layout, seed):
     truth, read = outcome(seed, layout, tmp_path / "t.csv")
     if isinstance(read, str):

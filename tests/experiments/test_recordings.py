@@ -27,6 +27,7 @@ ORDERS = {
 
 
 @pytest.mark.parametrize("order", ORDERS.values(), ids=ORDERS)
+@pytest.mark.slow
 def test_content_pairs_frames_that_are_missing_repeated_or_offset(tmp_path, order):
     # Some neighbouring frames are 40 dB apart, so heavier compression would make them ambiguous.
     test = recording("carphone_pristine", order, tmp_path / "r.mp4", "-crf", 16)
@@ -46,6 +47,7 @@ def test_overlap_leaves_out_the_ends(clip, tmp_path):
     assert "starts at frame 5" in done.err
 
 
+@pytest.mark.slow
 def test_damage_and_freezes_are_not_aligned_away(tmp_path):
     sequence = experiments.send_video(
         "carphone_pristine", "netem loss 8%", tmp_path / "o", report=False

@@ -32,6 +32,7 @@ def clips(clip, tmp_path_factory):
 @pytest.mark.parametrize(
     "link", [CELL, "wifi stations=3 snr_db=12 fading=rayleigh | netem loss 5%"]
 )
+@pytest.mark.slow
 def test_every_replay_equals_its_stored_log(clips, tmp_path, link):
     transports = [
         None,
@@ -73,6 +74,7 @@ def test_a_trace_is_kept_in_the_database(clips, tmp_path):
         sequence.replay()
 
 
+@pytest.mark.slow
 def test_a_database_that_cannot_be_replayed_says_why(clips, tmp_path):
     def pf(view):  # It has the name of one of ours.
         return -view.rate_bits

@@ -27,6 +27,7 @@ def test_speed_matches_its_authors_code(halvings, expected):
     assert speed.video_terms((x[0], y[0]), (x[1], y[1])) == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_speed_and_siti_match_the_published_values(data):
     assert measures.speed_error(data) < 1e-3 and measures.siti_error(data) < 1e-3
     pooled = experiments.score_video(data / "clips" / "bbb_cif_10s.mp4").pooled
@@ -47,6 +48,7 @@ def test_si_of_a_step_edge():
     assert p910.spatial_information(plane) == pytest.approx(400 * np.sqrt(0.2 * 0.8))
 
 
+@pytest.mark.slow
 def test_a_clip_against_itself_gets_the_best_of_every_metric(clip, tmp_path):
     row = command(
         "score",
@@ -72,6 +74,7 @@ def test_a_clip_against_itself_gets_the_best_of_every_metric(clip, tmp_path):
     assert len(pd.read_csv(tmp_path / "f.csv")) == row["frames"] == 48
 
 
+@pytest.mark.slow
 def test_psnr_and_vmaf_are_ffmpegs_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ffmpeg(
@@ -100,6 +103,7 @@ def test_flame_scores_a_video_from_its_measured_si_and_ti():
     assert command("score", PRISTINE, "--metrics", "flame").refused("--crf")
 
 
+@pytest.mark.slow
 def test_a_sweep_adds_the_columns_that_score_gives(clip, tmp_path):
     names = ["vmaf", "speed", "ms_ssim", "siti"]
     sequence = experiments.send_video(

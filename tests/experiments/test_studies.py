@@ -34,6 +34,7 @@ def test_lte_sweep_is_the_example_study():
     assert [run.key for run in ours.runs] == [run.key for run in example.runs]
 
 
+@pytest.mark.slow
 def test_a_grid_gives_means_with_students_intervals(study, tmp_path):
     text = """links = ["netem delay {delay_ms}ms loss 10%"]
     playout_ms = [400, 20]
@@ -58,6 +59,7 @@ def test_a_grid_gives_means_with_students_intervals(study, tmp_path):
     assert (results.query("set_delay_ms == 30 and playout_ms == 20")["frames_lost"] == 48).all()
 
 
+@pytest.mark.slow
 def test_a_row_does_not_depend_on_what_else_was_swept(study, clip, tmp_path):
     text = 'links = ["ideal", ["wifi", "netem loss 9%"]]\nseeds = [5, 2]'
     swept = experiments.run_study(
@@ -93,6 +95,7 @@ def test_a_wrong_study_is_refused_before_anything_runs(study, tmp_path, text, sa
 
 
 @pytest.mark.parametrize("flags", [[], ["--scale-by-clip"]])
+@pytest.mark.slow
 def test_fis1_and_fis3_fall_from_stage_to_stage(tmp_path, flags):
     done = command(
         "netem_study", "--size", "320x180", "--seconds", 24, *flags, "--out", tmp_path, "--json"

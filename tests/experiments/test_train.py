@@ -21,6 +21,7 @@ def ratings(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["nn", "fuzzy"])
+@pytest.mark.slow
 def test_train_then_predict_then_sweep(ratings, clip, tmp_path, kind):
     model = tmp_path / "m.json"
     figures = command(
@@ -41,6 +42,7 @@ def test_train_then_predict_then_sweep(ratings, clip, tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", ["nn", "fuzzy"])
+@pytest.mark.slow
 def test_the_figures_are_held_out_so_noise_predicts_nothing(ratings, clip, tmp_path, kind):
     figures = command(
         "train", kind, ratings, "--inputs", "noise", "--out", tmp_path / "m.json", "--json"
@@ -50,6 +52,7 @@ def test_the_figures_are_held_out_so_noise_predicts_nothing(ratings, clip, tmp_p
     assert command("transmit", clip, *flags).refused("needs noise")
 
 
+@pytest.mark.slow
 def test_figure_5(ratings, tmp_path, monkeypatch):
     monkeypatch.setattr("experiments.recipes.training._FIGURE_STARTS", 3)
     monkeypatch.setattr("qoe.net.tradeoffs._PARTICLES", (5, 30))

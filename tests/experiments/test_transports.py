@@ -26,6 +26,7 @@ def send(clip, link, folder, transport, encoder=None, **settings):
     return experiments.send_video(clip, link, folder, **options, **settings)
 
 
+@pytest.mark.slow
 def test_nack_repairs_the_very_stream_that_is_sent_without_it(clip, tmp_path):
     flags = [clip, "--link", "drop packets=5,20", "--json", "--out"]
     plain = command("transmit", *flags, tmp_path / "plain").json
@@ -79,10 +80,12 @@ def test_the_sender_obeys_one_request_in_300_ms(clip, tmp_path):
     assert sequence.row["key_frames_requested"] >= 2 * len(keys_s) - 1
 
 
+@pytest.mark.slow
 def test_the_live_encoder_holds_a_steady_target():
     assert loops.shares_of_target("bikes", seconds=4) == pytest.approx([1] * 4, abs=0.2)
 
 
+@pytest.mark.slow
 def test_the_live_encoder_follows_steps_with_no_key_frame():
     video = codec.open_video("bigbuckbunny").converted(
         size=(352, 288), fps=Fraction(30), seconds=10
@@ -145,6 +148,7 @@ def test_each_ue_has_its_own_loop_and_stream(database, clip):
     assert repaired[400] < repaired[60] and len(database.summary()) == 6
 
 
+@pytest.mark.slow
 def test_rows_with_no_transport_keep_their_ids_and_figures(study, database, tmp_path):
     plain = dataclasses.replace(study, transports=[None], back=None)
     results = experiments.run_study(plain, tmp_path, jobs=1, report=False).results
@@ -163,6 +167,7 @@ def test_a_lost_live_stream_is_restored(study, database, tmp_path):
     assert files_of(folder) == files_of(database.folder)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_files(study, database, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {
@@ -176,6 +181,7 @@ def test_a_cluster_gives_the_same_files(study, database, tmp_path):
     assert files_of(tmp_path) == files_of(database.folder)
 
 
+@pytest.mark.slow
 def test_a_live_sequence_is_exported_and_rated(clip, tmp_path):
     sequence = send(clip, LOSSY, tmp_path, "pli+nada", back=BACK)
     assert command("export", tmp_path, "--pcap", "--evalvid", "--videos", "y4m").status == 0
@@ -200,6 +206,7 @@ def steady(feedback):
     return RATE_BPS[0]
 
 
+@pytest.mark.slow
 def test_an_edited_controller_is_refused_and_two_of_one_name_are_told_apart(clip, tmp_path):
     send(clip, "ideal", tmp_path / "a", netsim.Transport(controller=steady))
     RATE_BPS[0] += 100e3
@@ -225,6 +232,7 @@ def test_a_study_file_varies_the_back_path_and_runs_a_controller_once_for_all_ra
     assert len(results) == study.sequence_count == 6 and results["back"].equals(results["link"])
 
 
+@pytest.mark.slow
 def test_lte_sweep_takes_a_transport(clip, tmp_path):
     flags = ["--clips", clip, "--size", "96x64", "--seconds", 1, "--radio", "ues=2", "--jobs", 1]
     done = command("lte_sweep", *flags, "--transport", "gcc", "--back", BACK, "--out", tmp_path)
@@ -316,6 +324,7 @@ def test_frames_that_are_late_in_the_pacer_are_warned_of(clip, tmp_path):
         send(clip, "netem delay 10ms", tmp_path, "pace factor=1", playout_ms=60)
 
 
+@pytest.mark.slow
 def test_the_baseline_of_a_study_has_a_frame_delay_too(clip, tmp_path):
     study = experiments.Study(clips=[clip], conditions=[BACK], transports=[None, "nack"])
     results = experiments.run_study(study, tmp_path, report=False).results

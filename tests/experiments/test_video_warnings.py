@@ -134,6 +134,7 @@ def test_an_encoder_setting_with_no_effect_is_told(idle, same_as, said, clip, tm
     assert one.nals["nal_type"].equals(other.nals["nal_type"])
 
 
+@pytest.mark.slow
 def test_a_study_tells_it_in_the_users_own_process(clip, tmp_path):
     condition = experiments.Condition("ideal", codec.Encoder(slices=18))
     study = experiments.Study(clips=[clip], conditions=[condition], seeds=[1, 2], pictures=False)

@@ -17,7 +17,7 @@ from experiments.pages.serving import serving
 from experiments.viewing.pairs import Pairs
 from experiments.viewing.server import create_app
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 NAME = "<script>alert(1)</script><a href='x'>link</a>"
 LINKS = {
     NAME: "drop frames=13",

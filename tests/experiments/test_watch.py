@@ -25,6 +25,8 @@ from playwright.sync_api import expect
 
 from experiments.live.sending import free_ports
 
+pytestmark = pytest.mark.slow
+
 NAME = "<script>alert(1)</script>"
 LASTING_FAULTS = {
     "blackout": {"video": "drawbox=c=black:t=fill"},

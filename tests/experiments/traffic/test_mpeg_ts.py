@@ -29,6 +29,7 @@ def test_mpeg_ts_is_a_byte_stream(clip, analyse, tmp_path, size):
 
 
 @pytest.mark.parametrize("b_frames", [0, 2])
+@pytest.mark.slow
 def test_a_lost_datagram_of_several_frames_loses_the_same_with_and_without_the_sender(
     clip, analyse, tmp_path, b_frames
 ):

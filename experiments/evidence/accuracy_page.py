@@ -25,11 +25,31 @@ from experiments.tables.files import PathLike, check_not_stored, write_text
 
 _OPENING = """# How we know it is right
 
-`vidqoe validate --data DIR` writes this page, in about 25 minutes on two cores.
-[Credits](credits.md) lists the outside data that `DIR` holds. No viewer has rated a video that
-vidqoe made: where the reference comes from people, they rated other clips in other studies.
+Use this page to decide how far to trust a number from vidqoe, or to cite a check in a paper. Each row
+names a figure, gives the value that it should have, and then gives ours. The last column says where
+the reference comes from:
+
+| reference from | what it is |
+| --- | --- |
+| people | Viewers' ratings of other clips. Nobody has rated a video that vidqoe made. |
+| a peer | Another program that does the same job, such as ns-3 |
+| closed form | A formula |
+| a paper | A figure that the paper prints |
+| a model | Another estimate, which may itself be wrong |
+| our own aim | How we think that the figure should behave |
+
+Three measures say how well two sets of scores agree. **RMSE** is the root mean square error, in the
+scores' own points, and lower is better. **PCC** is Pearson's correlation, and **SROCC** is Spearman's,
+which asks only whether the order is the same. Both are 1 at best.
+
+`vidqoe validate --data DIR` writes this page, in about 25 minutes on two cores. `DIR` holds the
+[outside data](credits.md#outside-data).
 """
 _PEOPLE = """\
+EPFL-PoliMI, LIVE, LIVE-YT-HFR and Waterloo are [public studies](credits.md#outside-data) in which people
+rated videos. A *content* is one source clip with all its damaged versions. "Leaving one content out"
+means that each content is predicted by a model that was fitted to the others.
+
 The end-to-end rows send our own clips through the whole chain, and compare the scores with those
 that EPFL-PoliMI's viewers gave at the same loss rates. With streams that are built like theirs, we
 agree to about a quarter of a point, and are a little lenient at heavy loss.
@@ -56,6 +76,11 @@ The net is about as good as a random forest that has the same inputs, so its err
 inputs. Four network figures do not say which frames were hit, or how much the clip moves, and the
 proxy depends on both. If you train your own net, add `frames_damaged`, which needs no decoding.
 
+The last two rows ask what particle swarm optimisation (PSO) adds to ordinary training. The `paper`
+budget stops that training after ten steps, and `converged` lets it finish. The percentages are the
+shares of random starts that reach the paper's goal, a mean squared error (MSE) of 0.25. PSO helps the
+short training, and is never needed after the long one.
+
 ![Error and cost of PSO]({figure})
 """
 _ALARMS = """The damage is synthetic, on two pieces each of ten clips that did not help to set the
@@ -70,6 +95,17 @@ The last row uses real damage from packet loss. A smeared picture is sharp and w
 picture alarms miss some of it. That is why `packet_loss` and `decode_error` are alarms too. They
 need the received stream, and cannot be had from a video that was decoded or encoded again.
 """
+_METRICS = """Each metric is run on the same pictures as another program, and the row gives the greatest
+difference. The last two rows ask how closely our fuzzy systems give the paper's own examples.
+"""
+_LTE = """These rows check the parts of [the LTE cell](lte.md) in turn: the UEs' signal, its
+fading, retransmissions, and the throughput that results. A *saturated* UE always has data waiting, and
+*AWGN* is a steady signal with no fading. b/s/Hz is the cell's throughput for each hertz of its channel.
+"""
+_LINKS = """A saturated Wi-Fi network has stations that always have data to send, and the row gives their
+total throughput. The NetEm rows give the share of packets lost, and then the mean length of a burst
+of losses. The last rows replay recorded LTE capacity, and should deliver all of it.
+"""
 _WIFI = """Each row compares one run of ns-3 3.37 with our mean over ten seeds of 10 s. Our aims are a
 throughput within 10 % (20 % on the error cliff at 17.5 dB), and where the link is not saturated, a
 loss within 0.2 points. Our rate adaptation is in the manner of Minstrel, and is not ns-3's own.
@@ -83,8 +119,11 @@ win the medium once for its request and again for its frames. In ns-3 itself, ov
 the requests off cut the mean delay from 38 to 13 ms, and a tenth as many beacons cut it to 30 ms. We
 model the requests, and not the beacons.
 """
-_LOOPS = """The cases of RFC 8867 have 50 ms each way, a queue of 300 ms and frames of exact size, with no
-sound and no jitter. The RFC sets no pass marks, and we found no published results to compare with.
+_LOOPS = """RFC 8867 describes test cases for rate controllers. In case 5.1 the link's capacity changes in
+steps, and in case 5.4 three flows share one link. Ours have 50 ms each way, a queue of 300 ms and frames
+of exact size, with no sound and no jitter. The RFC sets no pass marks, and we found no published
+results to compare with.
+
 The tests also check that SMPTE 2022-1 leaves exactly the packets that GStreamer's decoder does, and
 that on every link a closed loop equals the open-loop replay of its own sending times.
 
@@ -110,7 +149,7 @@ def write_validation_page(
 ) -> None:
     """Measure the accuracy figures again, and write the Markdown page that lists them.
 
-    All the parts take some minutes, and `metrics` needs the `dev` extra.
+    All the parts take about 25 minutes, and `metrics` needs the `dev` extra.
 
     Args:
         out: The page's file.
@@ -143,15 +182,15 @@ def write_validation_page(
             _NET.format(figure="img/pso.png"),
             net.findings(data, figure, jobs),
         ),
-        "metrics": ("Metrics and fuzzy systems", "", measures.metric_findings(data)),
+        "metrics": ("Metrics and fuzzy systems", _METRICS, measures.metric_findings(data)),
         "alarms": (
             "The monitor's alarms",
             _ALARMS,
             chain(measures.alarm_findings(data), smearing.findings(data, jobs)) if data else (),
         ),
-        "lte": ("LTE", "", chain(networks.lte_findings(), deployed.findings())),
+        "lte": ("LTE", _LTE, chain(networks.lte_findings(), deployed.findings())),
         "wifi": ("802.11 with errors and rivals", _WIFI, wifi.findings()),
-        "links": ("Saturated 802.11, NetEm and traces", "", networks.other_link_findings(data)),
+        "links": ("Saturated 802.11, NetEm and traces", _LINKS, networks.other_link_findings(data)),
         "loops": (
             "Repair and rate control",
             _LOOPS,

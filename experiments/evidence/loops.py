@@ -118,21 +118,21 @@ def _repair_findings() -> Iterator[Finding]:
             f"{10 * 0.19**tries:.3f} %",
             _residual(lossy, "nack", lossy, playout_ms),
             method,
-            "a closed form",
+            "closed form",
         )
     yield Finding(
         "`fec k=20 n=24` with 10 % loss",
         f"{10 * stats.binom.sf(3, 23, 0.1):.3f} %",
         _residual("netem loss 10%", "fec k=20 n=24", None, 400),
         method,
-        "a closed form",
+        "closed form",
     )
     yield Finding(
         "`fec columns=5 rows=5` with 5 % loss",
         f"{5 * (1 - 0.95**5):.3f} %",
         _residual("netem loss 5%", "fec columns=5 rows=5", None, 400),
         method,
-        "a closed form",
+        "closed form",
     )
 
 

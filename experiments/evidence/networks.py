@@ -151,7 +151,9 @@ def other_link_findings(data: Path | None) -> Iterator[Finding]:
         with warnings.catch_warnings(action="ignore"):
             qos = probe_link(f"netem {words}", rate_bps=1e7, seconds=500)
         drawn = words.count("%") == 2 and "gemodel" not in words
-        method = "500,000 packets" + "; against 20 million draws of Linux's generator" * drawn
+        method = "500,000 packets"
+        if drawn:
+            method += "; against 20 million draws of Linux's generator"
         yield Finding(
             f"`netem {words}`: loss %, burst",
             f"{loss_pct:.2f}, {burst:.2f}",

@@ -39,7 +39,9 @@ def spec_of(row: Any) -> str:
         spec += " fading=rayleigh"
     if row.stations > 1:
         spec += f" stations={row.stations} rival_kbps={1e3 * row.rival_mbps_each:g}"
-    return spec + " preamble_detection_dbm=-82" * bool(row.preamble_detection)
+    if row.preamble_detection:
+        spec += " preamble_detection_dbm=-82"
+    return spec
 
 
 def is_saturated(row: Any) -> bool:
@@ -94,10 +96,14 @@ def findings() -> Iterator[Finding]:
 def _finding(row: Any, spec: str) -> Finding:
     def in_words(figures: Any) -> str:
         words: str = f"{figures.our_mbps:.2f} Mb/s"
-        words += f", rivals {figures.rivals_mbps:.1f}" * (row.stations > 1)
-        words += f", {figures.loss_pct:.2f} % lost" * (not is_saturated(row))
+        if row.stations > 1:
+            words += f", rivals {figures.rivals_mbps:.1f}"
+        if not is_saturated(row):
+            words += f", {figures.loss_pct:.2f} % lost"
         return f"{words}, {figures.delay_mean_ms:.3g} ms" if figures.our_mbps else words
 
     ours = measured(spec, row.offered_mbps, row.burst, _SEEDS)
-    method = f"{row.offered_mbps:g} Mb/s offered" + f" in bursts of {row.burst}" * (row.burst > 1)
+    method = f"{row.offered_mbps:g} Mb/s offered"
+    if row.burst > 1:
+        method += f" in bursts of {row.burst}"
     return Finding(f"`{spec}`", in_words(row), in_words(ours), method, "a peer")

@@ -9,6 +9,8 @@ Example:
   python -m experiments.analyse results/a/pcap/*/received.pcap --sender results/a/pcap/*/sent.pcap
 """
 
+from typing import Any
+
 from experiments.cli import idle_flags, options, shell
 
 
@@ -65,9 +67,7 @@ def main() -> None:
             raise
         idle_flags.warn(args, ["playout_ms", "conceal", "metrics"], "until a flow is chosen")
         shell.say(str(several).splitlines()[0])
-        for figures in [{"flows": several.flows}] if args.json else several.flows:
-            shell.print_figures(figures, args.json)
-            print(end="" if args.json else "\n")
+        _print_flows(several.flows, args.json)
         return
     for name, account in analysis.accounts.items():
         parts = "; ".join(f"{count} {reason}" for reason, count in account.items())
@@ -75,6 +75,15 @@ def main() -> None:
     if args.videos:
         load_database(args.out).export(args.videos)
     print_row(analysis.figures, args.json)
+
+
+def _print_flows(flows: list[dict[str, Any]], as_json: bool) -> None:
+    if as_json:
+        shell.print_figures({"flows": flows}, as_json=True)
+        return
+    for figures in flows:
+        shell.print_figures(figures, as_json=False)
+        print()
 
 
 if __name__ == "__main__":

@@ -30,10 +30,12 @@ def main() -> None:
     from experiments.store.database import load_database
 
     database = load_database(args.folder)
-    kinds = filter(None, [args.videos, args.pcap and "pcap", args.evalvid and "evalvid"])
+    kinds = [args.videos] if args.videos else []
+    kinds += [kind for kind in ("pcap", "evalvid") if getattr(args, kind)]
     written = {kind: database.export(kind, only=args.only, progress=True) for kind in kinds}
     folders = {kind: str(paths[0].parent) for kind, paths in written.items()}
-    shell.print_figures({"sequences": len(set(args.only) or database), **folders}, args.json)
+    count = len(set(args.only)) if args.only else len(database)
+    shell.print_figures({"sequences": count, **folders}, args.json)
 
 
 if __name__ == "__main__":

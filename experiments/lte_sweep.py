@@ -48,17 +48,15 @@ def main() -> None:
     from codec.inner import SAMPLE_CLIPS
     from experiments.cli.sweep_output import run_and_print
     from experiments.recipes.presets import CIF, lte_study
-    from experiments.recipes.varying import parse_varied, sort_varied
+    from experiments.recipes.varying import RATE_SETTINGS, parse_varied, sort_varied
     from experiments.studies.toml_file import parse_seeds
     from netsim.inner import parse_settings
 
     vary = parse_varied(args.vary)
     _, of_the_encoder, of_the_study = sort_varied(vary)
-    rates = ["crf", "bitrate_kbps"] if of_the_encoder.keys() & {"crf", "bitrate_kbps"} else []
+    rates = RATE_SETTINGS if of_the_encoder.keys() & RATE_SETTINGS else ()
     if flags := options.given(args, *of_the_encoder, *of_the_study, *rates):
-        raise ValueError(
-            f"--{min(flags).replace('_', '-')} would have no effect, since --vary sets it."
-        )
+        raise ValueError(f"{options.flag(min(flags))} would have no effect, since --vary sets it.")
     study = lte_study(
         [options.video(args, clip) for clip in args.clips or SAMPLE_CLIPS],
         seed=args.seed,

@@ -57,7 +57,7 @@ def main() -> None:
             monitoring.fit_thresholds(args.fit) if args.fit else thresholds, args.json
         )
         return
-    raw = options.given(args, "raw_size", "raw_fps", "raw_format")
+    raw = options.given(args, *options.RAW_FLAGS)
     sources = [monitoring.open_source(name, **raw) for name in args.videos]
     watched = [
         monitoring.monitor_video(each, thresholds=thresholds, expect_audio=args.expect_audio)
@@ -87,7 +87,7 @@ def _warn_about_idle_flags(args: argparse.Namespace) -> None:
         idle_flags.warn_unless_raw(args, *args.videos)
         return
     when = f"with {'--fit' if args.fit else '--thresholds'}, which prints thresholds and stops"
-    unused = ["out", "expect_audio", *idle_flags.RAW_FLAGS]
+    unused = ["out", "expect_audio", *options.RAW_FLAGS]
     if args.fit:
         unused += ["set", "thresholds"]
     idle_flags.warn(args, unused, when)

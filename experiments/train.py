@@ -73,8 +73,10 @@ def main() -> None:
         "loss_events",
     )
     for_fuzzy = options.given(args, "clusters")
-    if wrong := for_fuzzy if args.kind == "nn" else for_net | options.given(args, "figure"):
-        parser.error(f"--{next(iter(wrong)).replace('_', '-')} does not apply to {args.kind}")
+    only_for_net = [*for_net, *options.given(args, "figure")]
+    misplaced = list(for_fuzzy) if args.kind == "nn" else only_for_net
+    if misplaced:
+        parser.error(f"{options.flag(misplaced[0])} does not apply to {args.kind}")
 
     import pandas as pd
 
@@ -86,7 +88,8 @@ def main() -> None:
 
     for output in filter(None, (args.out, args.figure)):
         check_not_input(output, table_file(args.table))
-    check_output(args.out, ".json", *[".fis"] * (args.kind == "fuzzy"))
+    suffixes = [".json", ".fis"] if args.kind == "fuzzy" else [".json"]
+    check_output(args.out, *suffixes)
     if args.figure and args.figure.resolve() == args.out.resolve():
         raise ValueError(f"--out and --figure both name {args.out}. Give each its own file.")
     estimator = (
@@ -107,11 +110,9 @@ def main() -> None:
         training.write_pso_figure(args.figure)
 
     figures = dict(training.figures)
-    tables = (
-        []
-        if args.json
-        else [figures.pop(key) for key in ("partitions", "groups") if key in figures]
-    )
+    tables = []
+    if not args.json:
+        tables = [figures.pop(key) for key in ("partitions", "groups") if key in figures]
     shell.print_figures(figures, args.json)
     for table in filter(None, tables):
         print("\n" + pd.DataFrame(table).round(3).to_string(index=False))

@@ -36,16 +36,15 @@ def main() -> None:
     links, settings = options.link_specs(args), options.study_settings(args)
     settings |= options.loop_settings(args)
     if is_trace(args.video):
-        if unused := options.given(
-            args, "videos", "size", "bitrate_kbps", "crf", "seconds"
-        ).keys() | settings.keys() - {"playout_ms", "ue"}:
+        of_a_video = options.given(args, "videos", "size", "bitrate_kbps", "crf", "seconds")
+        if unused := {*of_a_video, *settings} - {"playout_ms", "ue"}:
             raise ValueError(
-                f"--{min(unused).replace('_', '-')} needs a video, and {args.video} is a trace."
+                f"{options.flag(min(unused))} needs a video, and {args.video} is a trace."
             )
         encoding = [name for name in vars(codec.Encoder()) if name != "fps"]
         idle_flags.warn(
             args,
-            ["as_is", *encoding, *idle_flags.RAW_FLAGS],
+            ["as_is", *encoding, *options.RAW_FLAGS],
             f"on {args.video}, which is a trace and not a video",
         )
         sequence = send_trace(args.video, links, args.out, seed=args.seed, fps=args.fps, **settings)

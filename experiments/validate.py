@@ -7,10 +7,9 @@ Example:
   python -m experiments.validate --parts lte --out results/validation.md
 """
 
-import os
 from pathlib import Path
 
-from experiments.cli import shell
+from experiments.cli import options, shell
 from experiments.evidence.parts import ACCURACY
 
 
@@ -19,9 +18,7 @@ def main() -> None:
     parser.add_argument(
         "--out", type=Path, default="docs/validation.md", metavar="FILE", help="%(default)s"
     )
-    parser.add_argument(
-        "--data", type=Path, default=os.environ.get("VIDQOE_DATA") or None, metavar="DIR"
-    )
+    options.add_data(parser)
     parser.add_argument("--parts", nargs="+", choices=ACCURACY, default=list(ACCURACY))
     parser.add_argument("--jobs", type=int, metavar="N")
     args = parser.parse_args()

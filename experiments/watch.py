@@ -43,7 +43,8 @@ def main() -> None:
     from experiments.live.exporting import export_watched
     from experiments.live.watching import watch_channels
 
-    has_channels, watched = bool(args.sources or args.demo), {"channels": list[dict[str, Any]]()}
+    has_channels = bool(args.sources or args.demo)
+    watched: dict[str, Any] = {"channels": []}
     if not has_channels:
         unused = ["seconds", "port", "host"] if args.export else []
         idle_flags.warn(args, [*_OF_WATCHING, *unused], "with no channel to watch")
@@ -83,7 +84,7 @@ def _print_channels(channels: list[dict[str, Any]]) -> None:
     for channel in channels:
         print(channel["name"] + (f": {channel['format']}" if channel["format"] else ""))
         counts = Counter(f"{each['alarm']} ({each['level']})" for each in channel["alarms"])
-        alarms = ", ".join(name + f" x{count}" * (count > 1) for name, count in counts.items())
+        alarms = ", ".join(f"{name} x{n}" if n > 1 else name for name, n in counts.items())
         figures = "{frames} frames, {packets} packets, {packets_lost} lost".format(**channel)
         print(f"  {figures}; {alarms or 'no alarm'}. {channel['remark']}".rstrip())
 

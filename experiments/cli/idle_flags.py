@@ -7,12 +7,12 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-RAW_FLAGS = ("raw_size", "raw_fps", "raw_format")
+from experiments.cli.options import RAW_FLAGS, flag
 
 
 def warn(args: argparse.Namespace, names: Iterable[str], when: str) -> None:
     """``names`` are attributes of ``args``, and ``when`` ends the sentence "... has no effect"."""
-    flags = ["--" + name.replace("_", "-") for name in names if _was_given(getattr(args, name))]
+    flags = [flag(name) for name in names if _was_given(getattr(args, name))]
     if flags:
         verb = "has" if len(flags) == 1 else "have"
         warnings.warn(f"{', '.join(flags)} {verb} no effect {when}.", stacklevel=1)

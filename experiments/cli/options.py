@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
+import os
 import shlex
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ _ENCODER_FLAGS: dict[str, tuple[type, str]] = {
     "references": (int, "earlier pictures that a frame may refer to (by the preset)"),
     "svc_layers": (str, "independent SVC layers as SIZE:QP from the base up: qcif:30,cif:28"),
 }
+RAW_FLAGS = ("raw_size", "raw_fps", "raw_format")
 _STUDY_FLAGS = (
     "playout_ms",
     "conceal",
@@ -37,6 +39,11 @@ _STUDY_FLAGS = (
 )
 
 
+def flag(name: str) -> str:
+    """Return the flag of a setting, such as ``--raw-size`` for ``raw_size``."""
+    return "--" + name.replace("_", "-")
+
+
 def names(text: str) -> list[str]:
     """Read ``a,b``."""
     return [name.strip() for name in text.split(",") if name.strip()]
@@ -48,6 +55,12 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    """The folder of outside data. An empty VIDQOE_DATA names none."""
+    default = os.environ.get("VIDQOE_DATA") or None
+    parser.add_argument("--data", type=Path, default=default, metavar="DIR")
 
 
 def add_videos(parser: argparse.ArgumentParser) -> None:
@@ -112,15 +125,19 @@ def loop_settings(args: argparse.Namespace) -> dict[str, Any]:
         raise ValueError(
             "--transport is given twice. Join parts with +, or compare them in a study."
         )
-    settings: dict[str, Any] = {"transport": " ".join(args.transport[0])} if args.transport else {}
-    return settings | ({"back": _specs(args.back)} if args.back else {})
+    settings: dict[str, Any] = {}
+    if args.transport:
+        settings["transport"] = " ".join(args.transport[0])
+    if args.back:
+        settings["back"] = _specs(args.back)
+    return settings
 
 
 def add_encoder(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("encoder")
     for name, (kind, text) in _ENCODER_FLAGS.items():
         metavar = "TEXT" if kind is str else "N"
-        group.add_argument("--" + name.replace("_", "-"), type=kind, metavar=metavar, help=text)
+        group.add_argument(flag(name), type=kind, metavar=metavar, help=text)
     group.add_argument(
         "--b-pyramid", action="store_true", default=None, help="hierarchical B frames"
     )
@@ -131,21 +148,20 @@ def add_encoder(parser: argparse.ArgumentParser) -> None:
 
 def encoder(args: argparse.Namespace, base: codec.Encoder) -> codec.Encoder:
     from codec.inner import NO_B_FRAMES_IN_LAYERS
+    from experiments.recipes.varying import CELL_PRESETS, changed_encoder
 
     changes = given(args, *_ENCODER_FLAGS, "b_pyramid", "open_gop")
-    if changes.get("preset") in ("paper", "deployed"):
+    if changes.get("preset") in CELL_PRESETS:
         raise ValueError(
             "--preset is x264's. Give the cell's preset=... with --radio, or in the link."
         )
-    if changes.keys() & {"crf", "bitrate_kbps"}:
-        changes = {"crf": None, "bitrate_kbps": None} | changes
     if changes.get("b_frames") and _is_live(args):
         raise ValueError("pli and the controllers encode live, so they cannot have B frames.")
     if "svc_layers" in changes:
         if changes.get("b_frames"):
             raise ValueError(NO_B_FRAMES_IN_LAYERS)
         changes = {"size": None} | changes
-    return dataclasses.replace(base, **changes)
+    return changed_encoder(base, changes)
 
 
 def _is_live(args: argparse.Namespace) -> bool:
@@ -165,7 +181,7 @@ def add_raw(parser: argparse.ArgumentParser) -> None:
 def video(args: argparse.Namespace, path: str) -> codec.Video:
     import codec
 
-    return codec.open_video(path, **given(args, "raw_size", "raw_fps", "raw_format"))
+    return codec.open_video(path, **given(args, *RAW_FLAGS))
 
 
 def add_receiver(parser: argparse.ArgumentParser) -> None:

@@ -15,11 +15,8 @@ from experiments.columns.results import COSTS
 def print_row(figures: Mapping[str, Any], as_json: bool) -> None:
     """For people, the leading score and its costs come first."""
     table = pd.DataFrame([figures])
-    first = [
-        name
-        for name in (leading_score(table), *COSTS)
-        if table.get(name, pd.Series()).notna().any()
-    ]
+    leading = (leading_score(table), *COSTS)
+    first = [name for name in leading if name in table and table[name].notna().any()]
     order = figures if as_json else dict.fromkeys([*first, *figures])
     shell.print_figures({name: figures[name] for name in order}, as_json)
     shell.say(about_the_scores(table))

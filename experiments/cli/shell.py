@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import errno
 import inspect
 import json
 import os
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from experiments.running.process import tune_process
+from experiments.tables.files import OUT_OF_SPACE
 
 _AS_MODULE = "python -m experiments."
 
@@ -45,9 +45,9 @@ def run(main: Callable[[], object]) -> NoReturn:
     if not sys.stderr.isatty():  # A log keeps every redrawing of a progress bar.
         os.environ.setdefault("TQDM_MININTERVAL", "10")
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", dict)(
-            errors="replace", **{} if stream.isatty() else {"encoding": "utf-8"}
-        )
+        if hasattr(stream, "reconfigure"):
+            encoding = None if stream.isatty() else "utf-8"  # A terminal keeps its own.
+            stream.reconfigure(encoding=encoding, errors="replace")
     try:
         main()
         sys.stdout.flush()
@@ -75,7 +75,7 @@ def run(main: Callable[[], object]) -> NoReturn:
 def _explained(error: Exception) -> str:
     if not isinstance(error, OSError) or not error.strerror:
         return str(error)
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    full = error.errno in OUT_OF_SPACE
     remedy = " Free some space and run the same command: what was finished is kept." if full else ""
     return f"{error.filename or 'Writing failed'}: {error.strerror}.{remedy}"
 
@@ -102,15 +102,19 @@ def say(text: str) -> None:
 
 def print_figures(figures: Mapping[str, Any], as_json: bool) -> None:
     """Print one JSON object, or a line for each figure. NaN is null."""
-    plain = json.loads(
-        json.dumps(figures, default=lambda v: v.item()), parse_constant=lambda _: None
-    )
+    with_nans = json.dumps(figures, default=lambda numpy_scalar: numpy_scalar.item())
+    plain = json.loads(with_nans, parse_constant=lambda _: None)
     if as_json:
         print(json.dumps(plain))
         return
     width = max(map(len, plain))
     for key, value in plain.items():
-        if isinstance(value, list):
-            value = "; ".join(map(str, value))
-        text = f"{value:.6g}" if isinstance(value, float) else "-" if value is None else value
-        print(f"{key:<{width}}  {text}")
+        print(f"{key:<{width}}  {_as_text(value)}")
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, list):
+        return "; ".join(map(str, value))
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "-" if value is None else str(value)

@@ -119,7 +119,8 @@ def capacity_sentences(comparison: Compared) -> list[str]:
     sentences = []
     for row in comparison.capacity.to_dict("records"):
         held = ", ".join(setting_in_words(name, row[name]) for name in comparison.others)
-        start = f"{label_of(comparison.by)}{f', with {held}' if held else ''}:"
+        label = label_of(comparison.by)
+        start = f"{label}, with {held}:" if held else f"{label}:"
         most = value_in_words(comparison.by, row["capacity"])
         if pd.isna(row["capacity"]):
             sentences.append(f"{start} even the lowest value that was run does not satisfy {aim}.")

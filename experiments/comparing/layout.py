@@ -38,8 +38,8 @@ def lay_out(database: Database, by: str, over: Iterable[str], where: Mapping[str
     names = setting_names(rows)
     by = _varying_name(by, rows, names, database)
     # In the study's order, so that leaving rows out does not change which value is the first.
-    rows = rows.iloc[pd.factorize(rows[by], use_na_sentinel=False)[0].argsort(kind="stable")]
-    rows = rows.reset_index(drop=True)
+    ranks, _ = pd.factorize(rows[by], use_na_sentinel=False)
+    rows = rows.iloc[ranks.argsort(kind="stable")].reset_index(drop=True)
     for name, wanted in where.items():
         rows = _only(rows, find_name(name, [*names, "seed", "ue"]), wanted, by)
     _varying_name(by, rows, names, database)  # It must still vary in the rows that are left.
@@ -57,7 +57,9 @@ def lay_out(database: Database, by: str, over: Iterable[str], where: Mapping[str
         notes += _about_dealt_clips(rows, by)
     labels = {name for each in configuration.get("conditions", ()) for name in each["labels"]}
     hidden = [name for name in varying if name not in (by, *others, *over, *dealt)]
-    for key in (key for key in (by, *others) if key != "link"):
+    for key in (by, *others):
+        if key == "link":
+            continue
         held = [name for name in (by, *others, *over) if name != key]
         is_filled_in = key.removeprefix("set_") in labels - {"condition"}
         if tied := ", ".join(_tied_to(key, rows, hidden, held, is_filled_in)):
@@ -102,15 +104,17 @@ def _tied_to(
     """Return the settings that change when only ``key`` does, leaving out those that restate it."""
     tied = [name for name in hidden if _changes_with(rows, name, key, held)]
     has_parts = any(not find_column(name).meaning for name in (key, *hidden) if name != "condition")
-    restating = _TEXTS if is_filled_in else ["link"] * has_parts
-    return [name for name in tied if name not in restating]
+    if is_filled_in:
+        return [name for name in tied if name not in _TEXTS]
+    return [name for name in tied if name != "link"] if has_parts else tied
 
 
 def find_name(name: str, known: list[str], what: str = "a setting") -> str:
     plain = name.strip().lower().replace("-", "_")
     for spelling in (plain, f"set_{plain}"):
-        for each in (each for each in known if each.lower() == spelling):
-            return each
+        for each in known:
+            if each.lower() == spelling:
+                return each
     raise ValueError(f"{name!r} is not {what}.{suggest(plain, known)}")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.columns.lookup import find_column
+from experiments.store.links import chain_text, kind_of
 
 _LABELS = {
     "ues": "Viewers in the cell",
@@ -18,8 +19,14 @@ _LABELS = {
     "rlc": "RLC mode",
     "netem": "NetEm",
 }
-_UNITS = {"kmh": "km/h", "ms": "ms", "s": "s", "db": "dB", "dbm": "dBm", "dbi": "dBi", "m": "m"}
-_UNITS |= {
+_UNITS = {
+    "kmh": "km/h",
+    "ms": "ms",
+    "s": "s",
+    "db": "dB",
+    "dbm": "dBm",
+    "dbi": "dBi",
+    "m": "m",
     "mhz": "MHz",
     "kbps": "kb/s",
     "mbps": "Mb/s",
@@ -48,8 +55,8 @@ def with_link_settings(results: pd.DataFrame, configuration: Mapping[str, Any]) 
     by_text, kinds = {}, set()
     for condition in configuration.get("conditions", ()):
         links = condition["links"]
-        by_text[" | ".join(link["spec"] for link in links)] = _flat(links)
-        kinds.add(tuple(link["spec"].split()[0] for link in links))
+        by_text[chain_text(links)] = _flat(links)
+        kinds.add(tuple(map(kind_of, links)))
     if len(kinds) > 1:
         return results
     table = pd.DataFrame(by_text.values(), index=list(by_text)).reindex(results["link"].unique())
@@ -63,11 +70,13 @@ def with_link_settings(results: pd.DataFrame, configuration: Mapping[str, Any]) 
 def _flat(links: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for link in links:
-        kind = link["spec"].split()[0]
+        kind = kind_of(link)
         for key, value in link.items():
             if key == "spec" or key.startswith("_"):
                 continue
-            name = kind if key == "words" else f"{kind}_{key}" if _is_ours(key) else key
+            name = f"{kind}_{key}" if _is_ours(key) else key
+            if key == "words":
+                name = kind
             while name in settings:
                 name += "_2"
             settings[name] = "none" if value is None else value
@@ -90,7 +99,9 @@ def label_of(name: str) -> str:
     if name in _LABELS:
         return _LABELS[name]
     words = name.split("_")
-    unit = f" ({_UNITS[words.pop()]})" if len(words) > 1 and words[-1] in _UNITS else ""
+    unit = ""
+    if len(words) > 1 and words[-1] in _UNITS:
+        unit = f" ({_UNITS[words.pop()]})"
     text = " ".join(word.upper() if word in _CAPITALS else word for word in words)
     return text[:1].upper() + text[1:] + unit
 
@@ -98,11 +109,9 @@ def label_of(name: str) -> str:
 def value_in_words(name: str, value: Any) -> str:
     if pd.isna(value):
         return "none"
-    return (
-        f"{value:.10g}"
-        if isinstance(value, float)
-        else _VALUES.get(name, {}).get(value, str(value))
-    )
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return _VALUES.get(name, {}).get(value, str(value))
 
 
 def setting_in_words(name: str, value: Any) -> str:
@@ -114,4 +123,6 @@ def setting_in_words(name: str, value: Any) -> str:
     if isinstance(value, str) and value != "none":
         return value_in_words(name, value)
     label, _, unit = label_of(name).removesuffix(")").partition(" (")
-    return f"{label} {value_in_words(name, value)} {unit * pd.notna(value)}".strip()
+    if pd.isna(value):
+        unit = ""
+    return f"{label} {value_in_words(name, value)} {unit}".strip()

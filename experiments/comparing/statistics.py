@@ -44,18 +44,16 @@ def values_in_order(column: pd.Series) -> list[Any]:
 
 def split(table: pd.DataFrame, names: list[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     """Yield each combination of these columns' values, with its rows. Numbers rise."""
+    if not names:
+        yield {}, table
+        return
     ranks = [
         pd.Index(values_in_order(table[name].dropna())).get_indexer(table[name]) for name in names
     ]
     # A missing value has the rank -1, and goes last.
-    in_order = (
-        table.iloc[np.lexsort([rank % (len(table) + 1) for rank in ranks[::-1]])]
-        if names
-        else table
-    )
-    for values, rows in (
-        in_order.groupby(names, sort=False, dropna=False) if names else [((), table)]
-    ):
+    ranks = [np.where(rank < 0, len(table), rank) for rank in ranks]
+    in_order = table.iloc[np.lexsort(ranks[::-1])]
+    for values, rows in in_order.groupby(names, sort=False, dropna=False):
         yield dict(zip(names, values, strict=True)), rows
 
 
@@ -102,13 +100,11 @@ def _figures(
         figures["satisfied_pct"], figures["satisfied_ci95"] = mean_and_interval(shares)
     figures["worst_5pct"] = scores.quantile(0.95 if judging.lower_is_better else 0.05)
     if "received_kbps" in rows:
-        rates = rows["received_kbps"].astype(float)
-        figures["throughput_kbps"] = _by_seed(rates, rows, over).mean()
+        rates_kbps = rows["received_kbps"].astype(float)
+        figures["throughput_kbps"] = _by_seed(rates_kbps, rows, over).mean()
         cells = [rows[name] for name in ("seed", *over)]
-        by_cell, squares = (
-            rates.groupby(cells, dropna=False),
-            (rates**2).groupby(cells, dropna=False),
-        )
+        by_cell = rates_kbps.groupby(cells, dropna=False)
+        squares = (rates_kbps**2).groupby(cells, dropna=False)
         index = by_cell.sum() ** 2 / by_cell.count() / squares.sum()
         figures["jain_index"] = index[by_cell.count() > 1].mean()
     return figures

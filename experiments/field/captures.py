@@ -24,6 +24,7 @@ from experiments.field.observation import Observation, analyse_observation, stor
 from experiments.field.pcap import observe_capture
 from experiments.running.resuming import recipe_for
 from experiments.scoring.transmission import Analysis
+from experiments.studies.study import MAX_PLAYOUT_MS
 from experiments.tables.files import PathLike, sha256
 
 
@@ -79,9 +80,10 @@ def analyse_capture(
         >>> analysis.figures["delay_ms"]
         30.0
     """
-    if conceal not in CONCEALMENTS or not 0 <= (playout_ms or 0) <= 3_600_000:
+    if conceal not in CONCEALMENTS or not 0 <= (playout_ms or 0) <= MAX_PLAYOUT_MS:
         raise ValueError(
-            f"Give a playout_ms from 0 to 3600000, and conceal as one of {', '.join(CONCEALMENTS)}."
+            f"Give a playout_ms from 0 to {MAX_PLAYOUT_MS:.0f}, and conceal as one of "
+            f"{', '.join(CONCEALMENTS)}."
         )
     path = Path(received)
     other, trace_path, sdp_path = (Path(each) if each else None for each in (sender, trace, sdp))

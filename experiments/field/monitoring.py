@@ -88,8 +88,11 @@ def open_source(source: VideoLike, **raw: Any) -> codec.Video | Path:
     """Return the checked video, or the path of a file that holds only sound."""
     if isinstance(source, codec.Video):
         return source
-    has_video, sound = (True, None) if source in SAMPLE_CLIPS else tracks(Path(source))
-    return Path(source) if sound and not has_video else codec.open_video(source, **raw)
+    if source not in SAMPLE_CLIPS:
+        has_video, sound = tracks(Path(source))
+        if sound and not has_video:
+            return Path(source)
+    return codec.open_video(source, **raw)
 
 
 def monitor_video(
@@ -113,10 +116,8 @@ def monitor_video(
     video, path = (None, opened) if isinstance(opened, Path) else (opened, opened.path)
     frames, frame_s, packets_lost = pd.DataFrame(), 1.0, None
     if video:
-        indicators, frame_s = (
-            PictureIndicators(float(video.format.fps)),
-            float(1 / video.format.fps),
-        )
+        indicators = PictureIndicators(float(video.format.fps))
+        frame_s = float(1 / video.format.fps)
         pictures = in_limited_range(video).pictures()  # The thresholds are in its levels.
         frames = pd.DataFrame(indicators.measure(picture.luma) for picture in pictures)
         frames, packets_lost = _with_faults(frames, video)
@@ -162,7 +163,8 @@ def _with_faults(frames: pd.DataFrame, video: codec.Video) -> tuple[pd.DataFrame
         return frames, None
     counts = pd.DataFrame(by_frame, columns=["came", "lost"])
     # Frames that cannot be decoded at the start have packets too, so the ends are aligned.
-    counts = counts.groupby((counts.index + len(damaged) - len(counts)).to_numpy().clip(0)).sum()
+    shown_as = (counts.index + len(damaged) - len(counts)).to_numpy().clip(0)
+    counts = counts.groupby(shown_as).sum()
     counts = counts.reindex(range(len(damaged)), fill_value=0)
     second = counts.rolling(max(1, round(stored_fps)), min_periods=1).sum()
     loss_pct = 100 * second["lost"] / (second["came"] + second["lost"]).clip(lower=1)
@@ -257,7 +259,8 @@ def fit_thresholds(labels: PathLike) -> dict[str, dict[str, float]]:
     fitted = {}
     for name, column in columns.items():
         check, labelled = CHECKS[name], column[column != ""]
-        pooling = "median" if check.least_s else "max" if check.higher_is_worse else "min"
+        worst = "max" if check.higher_is_worse else "min"
+        pooling = "median" if check.least_s else worst
         values = []
         for each in watched[labelled.index]:
             series = each.frames if check.indicator in each.frames else each.sound

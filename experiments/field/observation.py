@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import codec
-from codec.inner import STREAM_SUFFIXES, has_svc_slices
+from codec.inner import has_svc_slices
 from experiments.columns.rounding import agree
 from experiments.pages.report import write_report
 from experiments.scoring.recipe import Recipe
@@ -30,6 +30,7 @@ from experiments.store.contents import Contents
 from experiments.store.database import load_database
 from experiments.store.manifest import Manifest, new_manifest
 from experiments.store.sequence import Sequence
+from experiments.store.streams import move_stream
 from experiments.store.writer import DatabaseWriter
 from experiments.tables.files import digest, write_text
 
@@ -163,8 +164,7 @@ def _store_stream(stream: codec.Stream, writer: DatabaseWriter, name: str) -> No
     draft = dataclasses.replace(stream, path=writer.scratch / f"{name}.h264")
     shutil.copyfile(stream.path, draft.path)
     draft.save()
-    for suffix in STREAM_SUFFIXES:
-        draft.path.with_suffix(suffix).replace(writer.folder / "streams" / f"{name}{suffix}")
+    move_stream(draft.path, writer.folder / "streams" / draft.path.name)
 
 
 def _changed_figures(stored: Contents, name: str, analysis: Analysis) -> list[str]:

@@ -48,7 +48,8 @@ def _survey(pictures: Iterable[codec.Picture]) -> tuple[alignment.Thumbnails, li
 def pair_videos(
     reference: codec.Video, test: codec.Video, *, align: bool, overlap: bool
 ) -> Pairing:
-    (originals, serials), (recorded, read) = _survey(reference.pictures()), _survey(test.pictures())
+    originals, serials = _survey(reference.pictures())
+    recorded, read = _survey(test.pictures())
     n, m = len(originals), len(recorded)
     method, found = "position", alignment.Alignment(np.arange(m), np.zeros(m))
     marks, known = "stamps", _identified(serials, read)
@@ -87,8 +88,8 @@ def pair_videos(
         "test_frames": m,
         "frames_missing": missing,
         "frames_repeated": repeated,
+        "offset": int(found.shows[0]),
     }
-    summary["offset"] = int(found.shows[0])
     if missing or repeated or len(table) < n:
         message = (
             f"Paired by {method}: {test.path} starts at frame {summary['offset']} of the "

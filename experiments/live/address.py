@@ -56,8 +56,10 @@ def parse_address(url: str) -> Address:
     found = _URL.fullmatch(url)
     if found is None:
         raise ValueError("it is not of the form udp://ADDRESS:PORT or rtp://ADDRESS:PORT")
-    pairs = [(key.lower(), text) for key, text in parse_qsl(found["query"] or "", True)]
-    pairs += [("sources", found["source"])] * bool(found["source"])
+    given = parse_qsl(found["query"] or "", keep_blank_values=True)
+    pairs = [(key.lower(), text) for key, text in given]
+    if found["source"]:
+        pairs.append(("sources", found["source"]))
     options = dict(pairs)
     if len(options) < len(pairs):
         raise ValueError("it gives an option twice")

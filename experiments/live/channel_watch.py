@@ -16,7 +16,8 @@ from experiments.live.reports import OVERLOAD, WAITING, Report
 _KEY_FRAME_WAIT_S = 12.0
 #: Video that has waited this long for the decoder is thrown away.
 _MOST_BEHIND_NS = REORDER_NS + 10**9
-_SECOND = 1.0
+#: Indicators and loss are pooled over this time.
+_POOLED_S = 1.0
 _RUBBISH = "Datagrams come that are not of the channel's kind, RTP or MPEG-TS."
 _GUESSED = "Over plain UDP the loss is an estimate, and a burst may be counted far too low."
 _TOO_SLOW = "This machine cannot keep up, so some of this channel was not examined."
@@ -61,7 +62,8 @@ class ChannelWatch:
         """Decode a little, and return whether there is more. All before ``read_until_ns`` was taken."""
         for chunk in self._flow.chunks(read_until_ns):
             self._waiting.append(chunk)
-            self._video_s = chunk.time_ns / 1e9 if chunk.is_video else self._video_s
+            if chunk.is_video:
+                self._video_s = chunk.time_ns / 1e9
         if self._waiting and now_ns - self._waiting[0].time_ns > _MOST_BEHIND_NS:
             self._give_up(self._waiting[0].time_ns / 1e9, now_ns / 1e9, _TOO_SLOW)
         if self._waiting:
@@ -87,11 +89,11 @@ class ChannelWatch:
             "packets_dropped": self._dropped,
         }
         self._frames, self._dropped, self._report_s = examiner.frames, 0, now_s
-        if is_last or now_s - self._pooled_s >= _SECOND:
-            report.indicators = examiner.pooled() | (
-                {} if loss_pct is None else {"packet_loss": loss_pct}
-            )
-            self._pooled_s = max(self._pooled_s + _SECOND, now_s - _SECOND / 2)
+        if is_last or now_s - self._pooled_s >= _POOLED_S:
+            report.indicators = examiner.pooled()
+            if loss_pct is not None:
+                report.indicators["packet_loss"] = loss_pct
+            self._pooled_s = max(self._pooled_s + _POOLED_S, now_s - _POOLED_S / 2)
         was_open, self._open = self._open, {each.alarm for each in report.alarms if each.is_open}
         is_wanted = (
             with_picture and not self.is_behind(now_ns) and self._previewed != examiner.frames
@@ -143,7 +145,7 @@ class ChannelWatch:
         else:
             self._tracker.note_well("no_signal", step_s)
         recent.append((now_s, counts))
-        while now_s - recent[0][0] >= _SECOND:
+        while now_s - recent[0][0] >= _POOLED_S:
             recent.popleft()
         came, lost, rubbish = (
             sum(getattr(each, name) for _, each in recent)

@@ -59,7 +59,9 @@ def write_programme(
     """Encode a sample clip, looped and with a tone, as MPEG-TS with a key frame every second."""
     width, height = size.split("x")
     shape = f"scale={width}:{height}:force_original_aspect_ratio=increase,crop={width}:{height}"
-    filters = [f"fps={FPS}", shape, "setsar=1", *filter(None, [str(options.get("vf", ""))])]
+    filters = [f"fps={FPS}", shape, "setsar=1"]
+    if faults := options.get("vf"):
+        filters.append(str(faults))
     rates = {"b:v": f"{kbps}k", "maxrate": f"{kbps}k", "bufsize": f"{kbps // 2}k"}
     video = file_input(codec.open_video(clip).path, stream_loop=-1)["v:0"]
     settings = {**H264, **options, **rates, "vf": ",".join(filters), "g": FPS, "t": seconds}

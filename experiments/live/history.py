@@ -39,6 +39,7 @@ COMMIT;
 """
 #: So many rows of a channel are removed at a time, so that watching never waits for it.
 _MOST_REMOVED = 2000
+_CHANNELS_PRUNED_AT_ONCE = 16
 
 
 def connect(path: Path) -> sqlite3.Connection:
@@ -114,9 +115,10 @@ class History:
         for table in ("alarms", "turns"):
             old = f"SELECT id FROM {table} WHERE end_s < :before LIMIT :most"
             self._db.execute(f"DELETE FROM {table} WHERE id IN ({old})", limits)
-        following = "SELECT id FROM channels WHERE id > ? ORDER BY id LIMIT 16"
-        channels = [row[0] for row in self._db.execute(following, [self._pruned_channel])]
-        self._pruned_channel = channels[-1] if len(channels) == 16 else 0
+        following = "SELECT id FROM channels WHERE id > ? ORDER BY id LIMIT ?"
+        rows = self._db.execute(following, [self._pruned_channel, _CHANNELS_PRUNED_AT_ONCE])
+        channels = [row[0] for row in rows]
+        self._pruned_channel = channels[-1] if len(channels) == _CHANNELS_PRUNED_AT_ONCE else 0
         old = "SELECT time_s FROM seconds WHERE channel = :channel AND time_s < :before LIMIT :most"
         for channel in channels:
             removing = f"DELETE FROM seconds WHERE channel = :channel AND time_s IN ({old})"

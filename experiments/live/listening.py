@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from experiments.live.address import Address
 
-_BUFFER_BYTES, _LARGEST_DATAGRAM = 8 * 2**20, 2**16
+_BUFFER_BYTES, _MAX_DATAGRAM_BYTES = 8 * 2**20, 2**16
 # Python does not name these options, which only Linux has.
 _IS_LINUX = sys.platform == "linux"
 _SO_TIMESTAMPNS, _SO_RXQ_OVFL, _SO_MEMINFO = 35, 40, 55
@@ -101,14 +101,15 @@ class Listener:
     def read(self, most: int) -> Iterator[Arrival]:
         """Yield the datagrams that are waiting, without waiting for more."""
         now_ns = time.monotonic_ns()
-        offset_ns, unsure = now_ns - time.time_ns(), int(now_ns - self._read_ns > _NEGLECT_NS)
+        offset_ns = now_ns - time.time_ns()
+        presumed_drops = int(now_ns - self._read_ns > _NEGLECT_NS)
         self._read_ns, self.has_more = now_ns, False
         with contextlib.suppress(BlockingIOError):
             for _ in range(most):
                 if _IS_LINUX:
                     yield self._stamped(offset_ns)
                 else:
-                    yield Arrival(self.socket.recv(_LARGEST_DATAGRAM), now_ns, unsure)
+                    yield Arrival(self.socket.recv(_MAX_DATAGRAM_BYTES), now_ns, presumed_drops)
             self.has_more = True
         # The drops after the last datagram would otherwise look like a silence until the next.
         if _IS_LINUX and not self.has_more and (dropped := self._newly_dropped(self._all_drops())):
@@ -129,7 +130,7 @@ class Listener:
         return step
 
     def _stamped(self, offset_ns: int) -> Arrival:
-        payload, notes, _, _ = self.socket.recvmsg(_LARGEST_DATAGRAM, 64)
+        payload, notes, _, _ = self.socket.recvmsg(_MAX_DATAGRAM_BYTES, 64)
         time_ns, dropped = self._read_ns, 0
         for _, kind, data in notes:
             if kind == _SO_TIMESTAMPNS:

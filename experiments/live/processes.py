@@ -169,9 +169,9 @@ class _Supervisor:
 
     def _start(self, place: int) -> None:
         ours, theirs = self._context.Pipe(duplex=False)
-        inherited = [self._pipe, ours, *self._children]
         is_forked = self._context.get_start_method() == "fork"
-        arguments = (place, self._rota, theirs, self._shared, inherited * is_forked)
+        inherited = [self._pipe, ours, *self._children] if is_forked else []
+        arguments = (place, self._rota, theirs, self._shared, inherited)
         process = self._context.Process(target=_watch_one, args=arguments)
         process.start()
         theirs.close()

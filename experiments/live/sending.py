@@ -67,7 +67,8 @@ def _arrivals_s(feed: Feed) -> list[np.ndarray]:
 def _schedule(feed: Feed, runs: list[np.ndarray]) -> Iterator[tuple[float, int, bytes]]:
     for lap, arrivals_s in enumerate(itertools.cycle(runs)):
         datagrams, start_s = feed.loop.datagrams(lap), feed.offset_s + lap * feed.loop.lap_s
-        in_order = np.argsort(arrivals_s, kind="stable")[: np.isfinite(arrivals_s).sum()]
+        arrived = np.isfinite(arrivals_s).sum()
+        in_order = np.argsort(arrivals_s, kind="stable")[:arrived]  # The lost ones sort last.
         for number, arrival_s in zip(in_order.tolist(), arrivals_s[in_order].tolist(), strict=True):
             yield start_s + arrival_s, feed.port, datagrams[number]
 

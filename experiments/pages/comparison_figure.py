@@ -28,6 +28,7 @@ PLOTS = {
 }
 COLUMN_WIDTH_MM, MOST_PANELS = 88.0, 12
 _MM_AN_INCH, _LEAST_PANEL_IN, _PANEL_HEIGHT_IN = 25.4, 2.4, 1.9
+_LEGEND_IN = 0.35
 _SLANTED_IN, _SLANTED_LETTERS = 1.1, 40
 _MARKERS = "os^Dv*"
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1.5)), (0, (3, 1, 1, 1, 1, 1)))
@@ -65,8 +66,11 @@ def draw_comparison(comparison: Compared, plot: str, width_mm: float) -> Figure:
     kinds = [held for held, _ in split(comparison.table, of_lines)]
     letters = int(15 * width_in / across)
     with page.drawing(), matplotlib.rc_context(_STYLE):
-        height_in = 0.55 + _PANEL_HEIGHT_IN * down + 0.35 * bool(of_lines)
-        height_in += _SLANTED_IN * down * _must_slant(comparison, letters)
+        height_in = 0.55 + _PANEL_HEIGHT_IN * down
+        if of_lines:
+            height_in += _LEGEND_IN
+        if _must_slant(comparison, letters):
+            height_in += _SLANTED_IN * down
         figure, axes = page.panels(down, across, width_in, height_in, sharey=True)
         drawn = {}
         for number, (axis, (held, rows)) in enumerate(zip(axes, groups, strict=False)):
@@ -75,7 +79,8 @@ def draw_comparison(comparison: Compared, plot: str, width_mm: float) -> Figure:
                 drawn[place] = _draw_line(axis, comparison, line, plot, place, len(kinds))
             _mark_the_axes(axis, comparison, plot, letters)
             axis.set_title(textwrap.fill(_in_words(held), letters))
-            axis.set_xlabel(label_of(comparison.by) * (number >= len(groups) - across))
+            is_lowest = number >= len(groups) - across
+            axis.set_xlabel(label_of(comparison.by) if is_lowest else "")
         for axis in axes[len(groups) :]:
             axis.remove()
         for axis in axes[: len(groups) : across]:

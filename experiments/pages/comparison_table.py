@@ -7,7 +7,7 @@ import re
 
 import pandas as pd
 
-from experiments.comparing.comparison import Compared
+from experiments.comparing.comparison import Compared, capacity_sentences
 from experiments.comparing.settings import label_of, value_in_words
 
 _IN_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -31,12 +31,9 @@ def in_words(comparison: Compared) -> pd.DataFrame:
         ("Throughput (kb/s)", _numbers(table["throughput_kbps"], 0)),
         ("Jain's index", _numbers(table["jain_index"], 3)),
     ]
-    columns = settings + [
-        (heading, list(texts)) for heading, texts in figures if set(texts) != {"-"}
-    ]
-    return pd.DataFrame(
-        [texts for _, texts in columns], index=[heading for heading, _ in columns]
-    ).T
+    filled = [(heading, list(texts)) for heading, texts in figures if set(texts) != {"-"}]
+    headings, columns = zip(*settings, *filled, strict=True)
+    return pd.DataFrame(list(columns), index=list(headings)).T
 
 
 def caption(comparison: Compared) -> str:
@@ -52,6 +49,11 @@ def caption(comparison: Compared) -> str:
     if comparison.score.startswith("mos_"):
         words.append(f"{comparison.score} is a model's estimate, not a rating by viewers.")
     return " ".join([*words, *comparison.notes])
+
+
+def sentences(comparison: Compared) -> list[str]:
+    """Return what follows the table on a screen: the capacities, and then the caption."""
+    return [*capacity_sentences(comparison), caption(comparison)]
 
 
 def as_markdown(comparison: Compared) -> str:
@@ -70,7 +72,8 @@ def as_latex(comparison: Compared) -> str:
     header, *rows = (
         " & ".join(map(_for_latex, row)) + r" \\" for row in [table.columns, *table.to_numpy()]
     )
-    start = rf"\begin{{tabular}}{{{'l' * left}{'r' * (table.shape[1] - left)}}}"
+    alignment = "l" * left + "r" * (table.shape[1] - left)
+    start = rf"\begin{{tabular}}{{{alignment}}}"
     remark = f"% Needs \\usepackage{{booktabs}}. {' '.join(caption(comparison).split())}"
     body = [r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
     return "\n".join([remark, start, *body, r"\end{tabular}", ""])

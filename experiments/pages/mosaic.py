@@ -50,9 +50,8 @@ def _channel(watched: Watched) -> dict[str, Any]:
         pictures = {
             slot: page.picture_uri(picture, 400) for slot, picture in shown if slot in slots
         }
-    alarms["picture"] = alarms.index.map(
-        dict(zip(worst_first.index, map(pictures.get, slots), strict=False)).get
-    )
+    by_alarm = dict(zip(worst_first.index, map(pictures.get, slots), strict=False))
+    alarms["picture"] = alarms.index.map(by_alarm.get)
     return {
         "name": watched.path.name,
         "duration_s": watched.duration_s,

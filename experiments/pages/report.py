@@ -9,7 +9,7 @@ import pandas as pd
 
 from experiments.columns.lookup import decimals, find_column, headline_columns, leading_score
 from experiments.comparing.cautions import about_the_cells
-from experiments.comparing.comparison import capacity_sentences, compared
+from experiments.comparing.comparison import compared
 from experiments.comparing.settings import (
     label_of,
     value_in_words,
@@ -19,7 +19,7 @@ from experiments.comparing.statistics import is_numeric, split
 from experiments.pages import page
 from experiments.pages import result_figures as figures
 from experiments.pages.comparison_figure import MOST_PANELS, draw_comparison, lines_and_panels
-from experiments.pages.comparison_table import caption, in_words
+from experiments.pages.comparison_table import in_words, sentences
 from experiments.pages.videos import video_uri
 from experiments.store.database import Database
 from experiments.store.sequence import Sequence, received_from
@@ -83,17 +83,15 @@ def _comparison(database: Database, score: str) -> dict[str, Any] | None:
     comparison = compared(database, by, score=score)
     if len(comparison.table) > _MAX_TABLE_ROWS:
         return None
-    panels = len(list(split(comparison.table, lines_and_panels(comparison)[1])))
-    figure = (
-        draw_comparison(comparison, "mean", 130 if panels == 1 else 200)
-        if panels <= MOST_PANELS
-        else None
-    )
+    _, of_panels = lines_and_panels(comparison)
+    panels = len(list(split(comparison.table, of_panels)))
+    width_mm = 130 if panels == 1 else 200
+    figure = draw_comparison(comparison, "mean", width_mm) if panels <= MOST_PANELS else None
     return {
         "by": by,
         "label": label_of(by),
         "table": in_words(comparison),
-        "text": " ".join([*capacity_sentences(comparison), caption(comparison)]),
+        "text": " ".join(sentences(comparison)),
         "figure": figure and page.figure_uri(figure),
     }
 

@@ -57,22 +57,22 @@ def _log_axis(axis: Any, values: pd.Series, linear_up_to: float) -> None:
 def cell_map(results: pd.DataFrame, sites: pd.DataFrame, score: str) -> Figure:
     figure, (plan, radio) = panels(1, 2, 10, 4.2)
     ues = results.dropna(subset=["x_m"])
-    reach = 1.25 * max(ues["distance_m"].max(), 100)
+    reach_m = 1.25 * max(ues["distance_m"].max(), 100)
     centres = sites["x_m"].to_numpy() + 1j * sites["y_m"].to_numpy()
-    spacing = np.abs(centres[1:]).min() if len(centres) > 1 else reach
-    hexagon = spacing / np.sqrt(3) * np.exp(1j * np.pi * (np.arange(7) / 3 + 1 / 6))
+    spacing_m = np.abs(centres[1:]).min() if len(centres) > 1 else reach_m
+    hexagon = spacing_m / np.sqrt(3) * np.exp(1j * np.pi * (np.arange(7) / 3 + 1 / 6))
     for centre in centres:
         plan.plot((centre + hexagon).real, (centre + hexagon).imag, color="#ccc", lw=0.8, zorder=0)
         for sector in range(3):
-            beam = centre + np.array([0, 0.12 * spacing * np.exp(2j * np.pi * sector / 3)])
+            beam = centre + np.array([0, 0.12 * spacing_m * np.exp(2j * np.pi * sector / 3)])
             ours = centre == 0 and sector == 0
             plan.plot(
                 beam.real, beam.imag, color=COLOURS[3] if ours else "#777", lw=3 if ours else 1.5
             )
     style = {"c": ues[score], "vmin": 1, "vmax": 5, "edgecolors": "white", "linewidths": 0.5}
     plan.scatter(ues["x_m"], ues["y_m"], **style)
-    plan.set(xlim=(-0.6 * reach, 1.4 * reach), ylim=(-0.85 * reach, 0.85 * reach), aspect="equal")
-    plan.set(xlabel=axis_label("x_m"), ylabel=axis_label("y_m"))
+    plan.set(xlim=(-0.6 * reach_m, 1.4 * reach_m), ylim=(-0.85 * reach_m, 0.85 * reach_m))
+    plan.set(xlabel=axis_label("x_m"), ylabel=axis_label("y_m"), aspect="equal")
     plan.set_title("UEs of the serving sector (orange)")
     dots = radio.scatter(ues["distance_m"], ues["sinr_db"], **style)
     radio.set(xlabel=axis_label("distance_m"), ylabel=axis_label("sinr_db"), title="Before fading")

@@ -12,6 +12,7 @@ from experiments.columns.lookup import axis_label
 from experiments.pages import page
 from experiments.store.sequence import Sequence
 
+TITLE = "Three stages over Wi-Fi and NetEm"
 _OVER_TIME = {
     10: ("The traffic, and FIS1", ["delay_ms", "jitter_ms", "plr_pct", "fis_qos"]),
     11: ("PSNR", ["psnr_db", "quadrant_psnr_db"]),
@@ -43,18 +44,15 @@ def write_stage_report(sequence: Sequence, seconds: pd.DataFrame, stages: Iterab
         }
         figures[15] = ("Typical received frames", _typical_frames(sequence, seconds))
         figures[19] = ("FIS3, SpEED-QA and PSNR against each other", _against_each_other(seconds))
+        folder = sequence.folder / "figures"
         saved = [
-            (
-                number,
-                title,
-                page.save_figure(figure, sequence.folder / "figures" / f"figure_{number}.png"),
-            )
+            (number, title, page.save_figure(figure, folder / f"figure_{number}.png"))
             for number, (title, figure) in sorted(figures.items())
         ]
     page.write_page(
         sequence.folder / "report.html",
         "stages.html",
-        title="Three stages over Wi-Fi and NetEm",
+        title=TITLE,
         row=sequence.row,
         stages=stages,
         means=stage_means(seconds),

@@ -76,18 +76,22 @@ def list_stimuli(database: Database, design: Design) -> list[Stimulus]:
         if design.method == "still":
             slots = sampled_slots(sequence.stream).to_numpy()
             count = min(len(slots), max(1, _STILLS_IN_ALL // len(database)))
-            frames = slots[((np.arange(count) + 0.5) * len(slots) / count).astype(int)].tolist()
+            places = (np.arange(count) + 0.5) * len(slots) / count
+            frames = slots[places.astype(int)].tolist()
         for frame in frames:
             at = "" if frame < 0 else f"#{frame}"
             reference = f"reference:{sequence.row['stream']}{at}" if design.hidden_reference else ""
-            stimuli.append(
-                Stimulus(
-                    sequence.id + at, sequence.id, sequence.row["clip"], frame, False, reference, 0
-                )
+            stimulus = Stimulus(
+                name=sequence.id + at,
+                sequence=sequence.id,
+                content=sequence.row["clip"],
+                frame=frame,
+                is_reference=False,
+                reference=reference,
+                training=0,
             )
-            references.setdefault(
-                reference, stimuli[-1]._replace(name=reference, is_reference=True)
-            )
+            stimuli.append(stimulus)
+            references.setdefault(reference, stimulus._replace(name=reference, is_reference=True))
             psnr_db.append(
                 sequence.row["psnr_db"] if frame < 0 else sequence.frames["psnr_db"][frame]
             )
@@ -104,11 +108,11 @@ def playlist(stimuli: list[Stimulus], seed: int, observer: str) -> list[int]:
 
     One content comes twice in a row only as often as it must.
     """
-    rng = np.random.default_rng([seed, int.from_bytes(hashlib.sha256(observer.encode()).digest())])
+    own_seed = int.from_bytes(hashlib.sha256(observer.encode()).digest())
+    rng = np.random.default_rng([seed, own_seed])
     order = [i for i, stimulus in enumerate(stimuli) if stimulus.training]
-    left = rng.permutation(
-        [i for i, stimulus in enumerate(stimuli) if not stimulus.training]
-    ).tolist()
+    tested = [i for i, stimulus in enumerate(stimuli) if not stimulus.training]
+    left = rng.permutation(tested).tolist()
     counts = Counter(stimuli[i].content for i in left)
     while left:
         last = stimuli[order[-1]].content if order else None

@@ -118,9 +118,7 @@ def analyse_ratings(
     store = find_store(ratings)
     if drop_stalled and store is None:
         raise ValueError("--drop-stalled needs the store that the rate command wrote.")
-    if store and (
-        idle := [key for key, value in vars(hints).items() if value != getattr(Hints, key)]
-    ):
+    if store and (idle := hints.given):
         warnings.warn(
             f"{store.path} is a store of votes, and not a table, so these settings have no effect: "
             f"{', '.join(idle)}.",

@@ -83,7 +83,8 @@ def _store(database: Database, rated: pd.DataFrame) -> None:
     new = rated.reindex(columns=names).astype(object)
     new = new.where(new.notna(), "").map(str)
     old = cells.reindex(index=new.index, columns=names, fill_value="")
-    differs = ~old.combine(new, lambda a, b: a.combine(b, _is_the_same)).astype(bool).all(axis=1)
+    same_cells = old.combine(new, lambda before, now: before.combine(now, _is_the_same))
+    differs = ~same_cells.astype(bool).all(axis=1)
     if len(replaced := old[differs & (old["mos"] != "")]):
         path = folder / "replaced_ratings.csv"
         kept = [read_table(path, ["id"]).as_typed] if path.exists() else []
@@ -93,9 +94,8 @@ def _store(database: Database, rated: pd.DataFrame) -> None:
             "panels, put their votes in one table.",
             stacklevel=4,
         )
-    cells = cells.reindex(columns=list(dict.fromkeys([*cells, *names])), fill_value="").astype(
-        object
-    )
+    columns = list(dict.fromkeys([*cells, *names]))
+    cells = cells.reindex(columns=columns, fill_value="").astype(object)
     cells.loc[new.index, names] = new
     write_text(folder / "results.csv", to_csv(cells))
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from experiments.comparing.comparison import USUAL_SHARE_PCT, Compared, capacity_sentences, compared
+from experiments.comparing.comparison import USUAL_SHARE_PCT, Compared, compared
 from experiments.pages import comparison_table
 from experiments.pages.comparison_figure import (
     COLUMN_WIDTH_MM,
@@ -63,14 +63,11 @@ class Comparison:
 
     def __str__(self) -> str:
         lines = comparison_table.in_words(self._compared).to_string(index=False)
-        sentences = [*capacity_sentences(self._compared), comparison_table.caption(self._compared)]
-        return "\n".join([lines, "", *sentences])
+        return "\n".join([lines, "", *comparison_table.sentences(self._compared)])
 
     def _repr_html_(self) -> str:
-        sentences = [*capacity_sentences(self._compared), comparison_table.caption(self._compared)]
-        return inline_html(
-            "Comparison", comparison_table.in_words(self._compared), " ".join(sentences)
-        )
+        note = " ".join(comparison_table.sentences(self._compared))
+        return inline_html("Comparison", comparison_table.in_words(self._compared), note)
 
     def figure(self, plot: str = "mean", *, width_mm: float = COLUMN_WIDTH_MM) -> Figure:
         """Return a Matplotlib figure, in which the other settings that vary are lines or panels.
@@ -92,7 +89,8 @@ class Comparison:
             plot: As for `figure`.
             width_mm: As for `figure`.
         """
-        check_output(file := Path(path).expanduser(), *FIGURE_SUFFIXES)
+        file = Path(path).expanduser()
+        check_output(file, *FIGURE_SUFFIXES)
         write_figure(self.figure(plot, width_mm=width_mm), file)
 
     def write_table(self, path: PathLike) -> None:
@@ -102,7 +100,8 @@ class Comparison:
             path: A file that ends in `.csv` for the numbers of `table`, or in `.md` or `.tex` for a
                 rounded table in words.
         """
-        check_output(file := Path(path).expanduser(), *TABLE_SUFFIXES)
+        file = Path(path).expanduser()
+        check_output(file, *TABLE_SUFFIXES)
         if file.suffix.lower() == ".csv":
             write_text(file, to_csv(self.table.round(6)))
         elif file.suffix.lower() == ".md":

@@ -10,7 +10,7 @@ from typing import Any, cast
 import codec
 import netsim
 from codec.inner import SAMPLE_CLIPS, VideoLike
-from experiments.recipes.varying import Varied, sort_varied
+from experiments.recipes.varying import Varied, changed_encoder, sort_varied
 from experiments.running.runner import run_study
 from experiments.store.sequence import Sequence
 from experiments.studies.study import Condition, Study, combinations
@@ -74,7 +74,7 @@ def lte_study(
     if seeds is not None and seed != 1:
         raise ValueError("Give seed or seeds, not both.")
     varied = sort_varied(vary or {})
-    fixed = [*radio, *["transport"] * (transport is not None)]
+    fixed = list(radio) if transport is None else [*radio, "transport"]
     if twice := [key for key in fixed if key in varied.radio | varied.study]:
         raise ValueError(f"{twice[0]} is both given and varied.")
     axes = dict(varied.study)
@@ -114,12 +114,9 @@ def _one_cell(
     for of_the_radio in combinations(varied.radio):
         link = netsim.Lte(**radio, **of_the_radio)
         for changes in combinations(varied.encoder):
-            if changes.keys() & {"crf", "bitrate_kbps"}:
-                changes = {"crf": None, "bitrate_kbps": None} | changes
-            each = dataclasses.replace(encoder, **changes)
-            yield Condition(
-                link, each if is_controlled else _with_a_rate(each, _USUAL_KBPS), of_the_radio
-            )
+            changed = changed_encoder(encoder, changes)
+            rated = changed if is_controlled else _with_a_rate(changed, _USUAL_KBPS)
+            yield Condition(link, rated, of_the_radio)
 
 
 def _with_a_rate(encoder: codec.Encoder, bitrate_kbps: int) -> codec.Encoder:

@@ -105,11 +105,11 @@ def probe_link(
     logs = simulation.logs
     if loop:
         logs = [judge_packets(log, playout_ms)[0] for log in logs]
-    rates = [
+    rates_mbps = [
         _mbps(log, seconds - length_s, seconds)
         for log, length_s in zip(logs, lengths_s, strict=True)
     ]
-    others = others_bytes(simulation, seconds) * 8 / seconds / 1e6
+    others_mbps = others_bytes(simulation, seconds) * 8 / seconds / 1e6
     if rate_bps is None:
         rate_bps = 8 * sum(log["size_bytes"].sum() for log in logs) / sum(lengths_s)
     figures: dict[str, Any] = {"link": chain_spec(chain)}
@@ -117,8 +117,8 @@ def probe_link(
         figures |= {"transport": loop.transport.spec, "back": chain_spec(loop.back) or None}
     figures |= {
         "offered_mbps": rate_bps / 1e6,
-        "throughput_mbps": np.mean(rates),
-        "total_mbps": np.dot(rates, np.divide(lengths_s, seconds)) + others,
+        "throughput_mbps": np.mean(rates_mbps),
+        "total_mbps": np.dot(rates_mbps, np.divide(lengths_s, seconds)) + others_mbps,
     }
     by_flow = pd.DataFrame(map(netsim.measure_qos, logs))
     if loop:
@@ -151,7 +151,8 @@ def _traffic(
         rate_bps = rate_bps if np.isfinite(rate_bps) else _UNLIMITED_BPS
     if rate_bps is not None and not 0 < flows * rate_bps * seconds / 8 / size_bytes <= MAX_PACKETS:
         raise ValueError("A probe sends up to 10 million packets; lower --seconds or --rate.")
-    if fps is None and parts and (parts.is_live or parts.pace or (parts.fec and parts.fec.percent)):
+    needs_frames = parts and (parts.is_live or parts.pace or (parts.fec and parts.fec.percent))
+    if fps is None and needs_frames:
         fps = netsim.ExactFrames.fps
     traffic = []
     for flow, length_s in enumerate(lengths_s):
@@ -162,10 +163,8 @@ def _traffic(
             )
         else:
             assert rate_bps
-            table, gap_s = (
-                netsim.constant_rate(rate_bps, length_s, size_bytes),
-                8 * size_bytes / rate_bps,
-            )
+            table = netsim.constant_rate(rate_bps, length_s, size_bytes)
+            gap_s = 8 * size_bytes / rate_bps
             start_s = seconds - length_s + gap_s * flow / flows
             traffic.append(table.assign(sent_s=table["sent_s"] + start_s))
     return traffic, rate_bps

@@ -11,7 +11,7 @@ import pandas as pd
 import codec
 import qoe
 from codec.inner import VideoLike, as_video
-from experiments.pages.stage_report import write_stage_report
+from experiments.pages.stage_report import TITLE, write_stage_report
 from experiments.recipes.presets import send_video
 from experiments.store.sequence import Sequence
 from experiments.tables.csv_text import to_csv
@@ -98,7 +98,7 @@ def run_three_stages(
             playout_ms=playout_ms,
             metrics=metrics,
             report=False,
-            title="Three stages over Wi-Fi and NetEm",
+            title=TITLE,
         )
     seconds = sequence.seconds.copy()
     stage = 1 + (seconds["second"] + 0.5) // length_s

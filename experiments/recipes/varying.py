@@ -10,6 +10,10 @@ import codec
 import netsim
 from netsim.inner import parse_settings, suggest
 
+#: An encoder has one of these at most.
+RATE_SETTINGS = ("crf", "bitrate_kbps")
+#: The values of ``preset`` that are the cell's. Any other is x264's.
+CELL_PRESETS = ("paper", "deployed")
 #: The settings of a study that take a list, with their types.
 _OF_THE_STUDY = {"playout_ms": float, "conceal": str, "temporal_layers": int, "transport": str}
 _OF_THE_RADIO, _OF_THE_ENCODER = (
@@ -23,14 +27,19 @@ class Varied(NamedTuple):
     study: dict[str, Sequence[Any]]
 
 
+def changed_encoder(encoder: codec.Encoder, changes: Mapping[str, Any]) -> codec.Encoder:
+    """A new bit rate or CRF takes the place of whichever of the two the encoder had."""
+    if changes.keys() & RATE_SETTINGS:
+        changes = {**dict.fromkeys(RATE_SETTINGS), **changes}
+    return dataclasses.replace(encoder, **changes)
+
+
 def sort_varied(vary: Mapping[str, Sequence[Any]]) -> Varied:
     varied = Varied({}, {}, {})
-    for key, values in vary.items():
-        if (
-            isinstance(values, str)
-            or not isinstance(values, Iterable)
-            or not (values := list(values))
-        ):
+    for key, given in vary.items():
+        is_a_list = isinstance(given, Iterable) and not isinstance(given, str)
+        values = list(given) if is_a_list else []
+        if not values:
             raise ValueError(f"Give {key} a list of values to take.")
         if any(values.count(value) > 1 for value in values):
             raise ValueError(f"{key} has a value twice among {values}.")
@@ -58,7 +67,7 @@ def parse_varied(words: Iterable[str]) -> dict[str, list[Any]]:
 
 def _owner(key: str, values: Sequence[Any]) -> str:
     if key == "preset":  # Both the cell and x264 have one.
-        return "radio" if str(values[0]).lower() in ("paper", "deployed") else "encoder"
+        return "radio" if str(values[0]).lower() in CELL_PRESETS else "encoder"
     if key == "svc_layers":
         raise ValueError("To vary svc_layers, list them in a study file.")
     owners = {"radio": _OF_THE_RADIO, "encoder": _OF_THE_ENCODER, "study": list(_OF_THE_STUDY)}
@@ -71,9 +80,8 @@ def _owner(key: str, values: Sequence[Any]) -> str:
 
 def _value(key: str, text: str, owner: str) -> Any:
     if owner != "study":
-        return parse_settings(netsim.Lte if owner == "radio" else codec.Encoder, [f"{key}={text}"])[
-            key
-        ]
+        kind = netsim.Lte if owner == "radio" else codec.Encoder
+        return parse_settings(kind, [f"{key}={text}"])[key]
     try:
         return _OF_THE_STUDY[key](text)
     except ValueError:

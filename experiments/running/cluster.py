@@ -13,11 +13,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from codec.inner import STREAM_SUFFIXES
 from experiments.running.tasks import Outcome, Transmit
 from experiments.running.workspace import Workspace
 from experiments.sources.medium import Medium
 from experiments.store.manifest import library_versions
+from experiments.store.streams import files_of_stream
 
 _CONNECT_S, _MAX_SHARED_BYTES = 10, 2 * 10**9
 _MUST_MATCH = ("vidqoe", "av", "imageio-ffmpeg")
@@ -35,8 +35,7 @@ class ClusterWorkers:
         except (OSError, ValueError, TimeoutError) as error:
             raise ValueError(
                 f"No dask scheduler answers at {address} ({error}). Give the address that "
-                "'dask scheduler' "
-                "prints; an LTE scheduler is a setting of the lte link."
+                "'dask scheduler' prints; an LTE scheduler is a setting of the lte link."
             ) from None
 
     def size(self) -> int:
@@ -47,10 +46,10 @@ class ClusterWorkers:
         import distributed
 
         paths = {
-            f"streams/{m.key}{end}": workspace.streams / f"{m.key}{end}"
-            for m in media
-            if not m.live
-            for end in STREAM_SUFFIXES
+            f"streams/{file.name}": file
+            for medium in media
+            if not medium.live
+            for file in files_of_stream(workspace.stream_path(medium))
         }
         sources = {m.file_sha256: m.video.path for m in media if m.encoder}
         if sum(path.stat().st_size for path in (paths | sources).values()) > _MAX_SHARED_BYTES:
@@ -60,7 +59,9 @@ class ClusterWorkers:
         if not self.size():
             warnings.warn("The cluster has no worker yet; waiting for one.", stacklevel=1)
         files = {name: path.read_bytes() for name, path in (paths | sources).items()}
-        plugin = type("Files", (_Files, distributed.WorkerPlugin), {})(files, list(sources))
+        # The class is made here, since distributed is an extra that is imported late.
+        plugin_class = type("Files", (_Files, distributed.WorkerPlugin), {})
+        plugin = plugin_class(files, list(sources))
         self._shared = True
         self._client.register_plugin(plugin, name=self._name)
 
@@ -70,7 +71,8 @@ class ClusterWorkers:
         queue, pending = iter(tasks), dict[Any, Transmit]()
         finished = distributed.as_completed(loop=self._client.loop)
         while True:
-            for task in itertools.islice(queue, max(0, 4 * self.size() + 4 - len(pending))):
+            most_pending = 4 * (self.size() + 1)
+            for task in itertools.islice(queue, max(0, most_pending - len(pending))):
                 future = self._client.submit(
                     _on_worker, task, self._name, library_versions(), pure=False
                 )

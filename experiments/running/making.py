@@ -40,7 +40,8 @@ def make_sequences(
 ) -> list[Outcome]:
     """Return the failures. Only an ``outdated`` sequence may replace its stored row."""
     workspace = Workspace((writer.folder / "streams").absolute(), writer.scratch.absolute())
-    keep_traces(writer.folder, {id(each): each for run in plan.runs for each in run.links}.values())
+    distinct_links = {id(link): link for run in plan.runs for link in run.links}
+    keep_traces(writer.folder, distinct_links.values())
     had = {medium.key for medium in plan.media if workspace.has_stream(medium)}
     stored, failures, remarks, suspect = writer.stored, [], dict[str, None](), set[str]()
     outcomes = _outcomes(plan, recipe, plan.flows_of({*missing, *outdated}), workspace, crew)
@@ -52,7 +53,8 @@ def make_sequences(
                 failures.append(outcome)
             elif is_restored and (changed := difference(stored, outcome)):
                 failures.append(_not_restored(outcome, changed))
-                suspect |= set() if outcome.stream_files else {outcome.row["stream"]}
+                if not outcome.stream_files:
+                    suspect.add(outcome.row["stream"])
             else:
                 row = writer.rows.get(outcome.id, outcome.row) if is_restored else outcome.row
                 writer.add(outcome.id, row, outcome.files, outcome.log, outcome.stream_files)

@@ -60,9 +60,9 @@ def outdated_by_own_code(stored: Contents, plan: Plan, recipe: Recipe, jobs: int
         return set()
     first = changed[0]
     run = plan.sequences[first.id][0]
-    what = f"Your own code in {run.link!r}" + (
-        f" or {run.loop.transport.spec!r}" if run.loop else ""
-    )
+    what = f"Your own code in {run.link!r}"
+    if run.loop:
+        what += f" or {run.loop.transport.spec!r}"
     left = f"{stored.folder} was left as it is. Choose a new --out, or remove the folder."
     if first.error:
         raise ValueError(f"{what} now fails with {first.error}\n{first.traceback}{left}")
@@ -86,9 +86,9 @@ def difference(stored: Contents, outcome: Outcome) -> str:
     """Return what differs between a stored sequence and the same one made again, if anything."""
     then = stored.row(outcome.id)
     for name, now in (outcome.row or {}).items():
-        if name in then and not agree(
-            then[name], now, _tolerance(stored, outcome.id, name, _TOLERANCE)
-        ):
+        if name not in then:
+            continue
+        if not agree(then[name], now, _tolerance(stored, outcome.id, name, _TOLERANCE)):
             return f"{name} would be {now}, where {then[name]} is stored"
     return "" if _same_packets(stored, outcome) else "its packet log would differ"
 

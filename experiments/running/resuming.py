@@ -89,12 +89,9 @@ def refuse_if_relabelled(stored: Contents, plan: Plan, *, is_finished: bool) -> 
                 columns[name] = stored.cells[name].to_dict() if name in stored.cells else {}
             text = columns[name].get(sequence_id, "")
             is_kept = is_finished and text not in intact
-            if (
-                text
-                and value is not None
-                and not is_kept
-                and not _is_label(text, value, text in intact)
-            ):
+            if not text or value is None or is_kept:
+                continue
+            if not _is_label(text, value, text in intact):
                 raise ValueError(
                     f"{stored.folder} has {name}={text!r} for {sequence_id}, where the study has "
                     f"{value!r}, and was left as it is. To rename it, change results.csv too; "

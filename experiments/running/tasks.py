@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import errno
 import functools
 import tempfile
 import traceback
@@ -16,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 import codec
-from codec.inner import STREAM_SUFFIXES, save_live
+from codec.inner import save_live
 from experiments.columns.rounding import rounded
 from experiments.running.simulating import simulate_run
 from experiments.running.workspace import KeptReferences, Workspace
@@ -25,7 +24,9 @@ from experiments.scoring.references import References
 from experiments.scoring.transmission import Transmission, score_transmission, sequence_files
 from experiments.sources.medium import Medium
 from experiments.store.contents import hash_of_log
+from experiments.store.streams import files_of_stream
 from experiments.studies.run import Run
+from experiments.tables.files import OUT_OF_SPACE
 from netsim.inner import rows_of_ue, stages_of
 
 
@@ -86,7 +87,7 @@ class Transmit:
             try:
                 outcomes.append(self._sequence(workspace, flow))
             except Exception as error:
-                if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                if getattr(error, "errno", None) in OUT_OF_SPACE:
                     raise
                 reason = f"{type(error).__name__}: {error}"
                 sequence_id = self.run.sequence_id(flow)
@@ -106,15 +107,10 @@ class Transmit:
         log, stream_files = simulation.logs[flow], {}
         with contextlib.ExitStack() as stack:
             if medium.live:
-                folder = Path(
-                    stack.enter_context(tempfile.TemporaryDirectory(dir=workspace.scratch))
-                )
-                stream = save_live(
-                    simulated.streams[flow], folder / f"{name}.h264", medium.source.format
-                )
-                stream_files = {
-                    name + end: (folder / (name + end)).read_bytes() for end in STREAM_SUFFIXES
-                }
+                folder = stack.enter_context(tempfile.TemporaryDirectory(dir=workspace.scratch))
+                path = Path(folder) / f"{name}.h264"
+                stream = save_live(simulated.streams[flow], path, medium.source.format)
+                stream_files = {file.name: file.read_bytes() for file in files_of_stream(path)}
                 log = _with_units(log, stream, run)
                 source = functools.partial(workspace.source_pictures, medium)
                 references = References(source, functools.partial(codec.rebuild, stream))

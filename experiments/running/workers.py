@@ -79,9 +79,8 @@ def _on_worker(task: Task) -> list[Outcome]:
 
 
 def _start_worker(parent: int, streams: Path, scratch: Path) -> None:
-    from experiments.running.compiling import (
-        take_turns_to_compile,
-    )  # Numba takes a while to import.
+    # Numba takes a while to import.
+    from experiments.running.compiling import take_turns_to_compile
 
     tune_process()
     take_turns_to_compile(scratch)

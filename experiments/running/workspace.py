@@ -14,11 +14,12 @@ import numpy as np
 from filelock import FileLock
 
 import codec
-from codec.inner import STREAM_SUFFIXES, encode_pictures, with_refreshes
+from codec.inner import encode_pictures, with_refreshes
 from experiments.running.recent import Recent
 from experiments.scoring.frames import score_undamaged
 from experiments.scoring.references import LumaAt, References, luma_by_decoding
 from experiments.sources.medium import Medium
+from experiments.store.streams import files_of_stream, move_stream
 from experiments.tables.files import replacing
 from qoe.inner import Floats, Luma
 
@@ -40,13 +41,16 @@ class Workspace:
         self.span_scores: Recent[Floats] = Recent(2000)
         self._loaded: Recent[codec.Stream] = Recent(32)
 
+    def stream_path(self, medium: Medium) -> Path:
+        return self.streams / f"{medium.key}.h264"
+
     def has_stream(self, medium: Medium) -> bool:
-        return (self.streams / f"{medium.key}{STREAM_SUFFIXES[-1]}").exists()
+        return files_of_stream(self.stream_path(medium))[-1].exists()
 
     def stream(self, medium: Medium) -> codec.Stream:
         """Return the medium's stream, making it if this is the first call for it."""
-        path = self.streams / f"{medium.key}.h264"
-        self.once(path.with_suffix(STREAM_SUFFIXES[-1]), lambda: self._make_stream(medium, path))
+        path = self.stream_path(medium)
+        self.once(files_of_stream(path)[-1], lambda: self._make_stream(medium, path))
         return self._loaded.fetch(medium.key, lambda: self._load(path))
 
     def _load(self, path: Path) -> codec.Stream:
@@ -130,8 +134,7 @@ class Workspace:
                 encode_pictures(
                     pictures, format, draft, medium.encoder, keep, medium.layer_shown
                 ).save()
-        for suffix in STREAM_SUFFIXES:
-            draft.with_suffix(suffix).replace(path.with_suffix(suffix))
+        move_stream(draft, path)
 
 
 class KeptReferences(References):

@@ -25,7 +25,10 @@ _OF_THE_PICTURE = ["mse", "ssim", "image_diff", "ms_ssim_lossfree", *QUADRANT_CO
 #: MS-SSIM against the loss-free decode of the picture's own SVC layer. It is not stored.
 OWN_MS_SSIM = "ms_ssim_own_layer"
 _COLUMNS = [*_OF_THE_PICTURE, OWN_MS_SSIM, "is_new", "missed", "srred_lossfree", "trred_lossfree"]
-_PICTURE, _SCREEN, _DAMAGE = slice(0, -5), slice(-4, -2), slice(-2, None)
+# Where each group of columns lies in a frame's row.
+_PICTURE = slice(0, len(_OF_THE_PICTURE))
+_SCREEN = slice(_COLUMNS.index("is_new"), _COLUMNS.index("missed") + 1)
+_DAMAGE = slice(_COLUMNS.index("srred_lossfree"), _COLUMNS.index("trred_lossfree") + 1)
 _MS_SSIM, _OWN_MS_SSIM = _COLUMNS.index("ms_ssim_lossfree"), _COLUMNS.index(OWN_MS_SSIM)
 
 

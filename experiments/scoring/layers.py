@@ -21,8 +21,11 @@ def with_concealed_pictures(frames: pd.DataFrame) -> pd.DataFrame:
 
 def layer_figures(frames: pd.DataFrame, stream: codec.Stream) -> dict[str, Any]:
     shown = frames["shown_layer"].to_numpy()
-    figures: dict[str, Any] = {"layer_switches": int(np.count_nonzero(np.diff(shown[shown >= 0])))}
-    return figures | {"top_layer_pct": 100 * np.mean(shown == count_layers(stream) - 1)}
+    of_new_pictures, top = shown[shown >= 0], count_layers(stream) - 1
+    return {
+        "layer_switches": int(np.count_nonzero(np.diff(of_new_pictures))),
+        "top_layer_pct": 100 * np.mean(shown == top),
+    }
 
 
 def compression_as_shown(

@@ -104,7 +104,8 @@ def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
     if transmission.has_delay:
         seconds = pooling.network_seconds(log, recipe)
         figures["fis_qos"] = seconds["fis_qos"].mean()
-        figures |= {} if frames is None else frame_delays(log)
+        if frames is not None:
+            figures |= frame_delays(log)
     else:
         del figures["delay_ms"]
 

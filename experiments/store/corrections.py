@@ -10,6 +10,7 @@ from typing import Any
 
 import codec
 from codec.inner import recovery_points
+from experiments.store.links import chain_text, kind_of
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Correction:
 
 
 def _aggregates(condition: Mapping[str, Any]) -> bool:
-    wifis = (link for link in condition["links"] if link["spec"].split()[0] == "wifi")
+    wifis = (link for link in condition["links"] if kind_of(link) == "wifi")
     return any(link.get("standard") == "n" and link.get("ampdu_bytes") != 0 for link in wifis)
 
 
@@ -100,7 +101,7 @@ def concerned_links(manifest: Mapping[str, Any], names: Collection[str]) -> set[
     configuration = manifest["configuration"]
     receiver = {"conceal": configuration.get("conceal", ())}
     return {
-        " | ".join(link["spec"] for link in condition["links"])
+        chain_text(condition["links"])
         for condition in configuration.get("conditions", ())
         if any(correction.concerns(condition | receiver) for correction in corrections)
     }

@@ -29,8 +29,10 @@ def holding(folder: Path) -> Iterator[None]:
         yield
     finally:
         for path in scratch.iterdir():
-            if path.name != "lock":
-                shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+            if path.is_dir():
+                shutil.rmtree(path)
+            elif path.name != "lock":
+                path.unlink(missing_ok=True)
         lock.release()
         with contextlib.suppress(OSError):
             (scratch / "lock").unlink(missing_ok=True)

@@ -17,6 +17,7 @@ from experiments.sources.starts import capture_times_s, dealt_clips, staggered, 
 from experiments.store.contents import hash_of_log, hash_of_stored_log
 from experiments.store.corrections import lacking
 from experiments.store.journal import read_journal
+from experiments.store.links import chain_text
 from experiments.store.manifest import Manifest
 from experiments.store.traces import copy_of
 from experiments.tables.files import digest
@@ -29,12 +30,12 @@ class _StoredSource(Source):
     """Sends again what a live encoder made. The same feedback would have it make the same."""
 
     def __init__(
-        self, stream: codec.Stream, packets: pd.DataFrame, start_s: float, bps: float
+        self, stream: codec.Stream, packets: pd.DataFrame, start_s: float, mean_bps: float
     ) -> None:
         self._sizes = packets.groupby("frame")["size_bytes"].agg(list).tolist()
         self._are_keys = stream.frames["idr"].tolist()
         self.times_s = capture_times_s(len(self._sizes), float(stream.format.fps), start_s)
-        self.mean_bps, self.most_packets = bps, len(packets)
+        self.mean_bps, self.most_packets = mean_bps, len(packets)
 
     def frame(self, place: int, rate_bps: float | None, wants_key: bool) -> Frame:
         return Frame(place, self._sizes[place], self._are_keys[place])
@@ -81,7 +82,8 @@ def _simulated(
             log.insert(2, "nal", packets[name]["nal"])
         return simulation
     flows = staggered([packets[name] for name in names])
-    return (run_loop(chain, flows, seed, loop) if loop else run_chain(chain, flows, seed))[0]
+    simulation, _ = run_loop(chain, flows, seed, loop) if loop else run_chain(chain, flows, seed)
+    return simulation
 
 
 def _parsed(parse: Any, text: str) -> Any:
@@ -97,7 +99,7 @@ def _chain(folder: Path, configuration: Mapping[str, Any], text: str) -> list[ne
         configuration.get("back"),
         *(c.get(key) for c in conditions for key in ("links", "back")),
     ]
-    stored = next((c for c in chains if c and " | ".join(link["spec"] for link in c) == text), None)
+    stored = next((c for c in chains if c and chain_text(c) == text), None)
     if stored is None:  # The back path that is used where none is given.
         return list(_parsed(netsim.parse_links, text))
     return [

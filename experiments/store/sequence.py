@@ -141,12 +141,8 @@ class Sequence:
                 f"There is no frame {frame}; give 0 to {self.stream.shown_frames - 1}."
             )
 
-        def at(reception: codec.Reception) -> codec.Picture:
-            span = next(span for span in find_spans(reception) if frame in span.slots)
-            pictures = rebuild_span(reception, span, self.row["conceal"])
-            return next(itertools.islice(pictures, frame - span.slots.start, None))
-
-        return at(lossless(self.stream)), at(_reception(self))
+        sent = next(_pictures_from(lossless(self.stream), frame, self.row["conceal"]))
+        return sent, next(received_from(self, frame))
 
     def replay(self) -> netsim.Simulation:
         """Simulate this sequence's run again, from the database alone, to look inside its links.
@@ -217,10 +213,13 @@ class Sequence:
 
 def received_from(sequence: Sequence, first: int) -> Iterator[codec.Picture]:
     """Yield the received pictures from one on, without decoding all those before it."""
-    reception = _reception(sequence)
+    return _pictures_from(_reception(sequence), first, sequence.row["conceal"])
+
+
+def _pictures_from(reception: codec.Reception, first: int, conceal: str) -> Iterator[codec.Picture]:
     for span in find_spans(reception):
         if span.slots.stop > first:
-            pictures = rebuild_span(reception, span, sequence.row["conceal"])
+            pictures = rebuild_span(reception, span, conceal)
             yield from itertools.islice(pictures, max(0, first - span.slots.start), None)
 
 

@@ -17,9 +17,8 @@ def told_apart(runs: list[Run], stored: pd.DataFrame) -> list[Run]:
     """Give a key of its own to each run that differs from another only by name or by code."""
     alike: dict[str, dict[str, Run]] = defaultdict(dict)
     for run in runs:
-        alike[run.key].setdefault(
-            digest(run.labels, run.clips, *run.loop_texts.values() if run.loop else ()), run
-        )
+        loop_texts = run.loop_texts.values() if run.loop else ()
+        alike[run.key].setdefault(digest(run.labels, run.clips, *loop_texts), run)
     final: dict[Run, Run] = {}
     for group in alike.values():
         members = list(group.values())

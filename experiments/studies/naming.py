@@ -29,9 +29,9 @@ def clip_names(paths: Sequence[Path], kept: Sequence[str | None]) -> list[str]:
             continue
         taken = {*names, *(name for other in paths if other != path for name in _names_of(other))}
         numbered = (f"{path.stem} ({count})" for count in range(2, len(paths) + 2))
-        own = [name for name in _names_of(path) if name not in taken]
         is_repeated = path in paths[:number]  # The same file, read in another way.
-        names[number] = next(n for n in [*own * (not is_repeated), *numbered] if n not in names)
+        own = [] if is_repeated else [name for name in _names_of(path) if name not in taken]
+        names[number] = next(name for name in [*own, *numbered] if name not in names)
     return names
 
 
@@ -82,9 +82,9 @@ def transport_names(transports: Sequence[netsim.Transport | None]) -> dict[int, 
 def _is_same(first: Sequence[netsim.Link], second: Sequence[netsim.Link]) -> bool:
     if first is second:
         return True
-    return same_code(first, second) and [*map(link_identity, first)] == [
-        *map(link_identity, second)
-    ]
+    if not same_code(first, second):
+        return False
+    return list(map(link_identity, first)) == list(map(link_identity, second))
 
 
 def _as_columns(labels: Mapping[str, Any], reserved: Collection[str]) -> dict[str, Any]:

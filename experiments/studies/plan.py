@@ -90,10 +90,11 @@ class Plan:
         stored = self._stored.reindex(columns=["stream", "clip"]).dropna().drop_duplicates()
         videos = [video for video, _ in self._clips]
         distinct = list(dict.fromkeys(videos))
+        # A stream's name begins with its medium's key, which is a slug and a hash.
+        of_media = stored["stream"].astype(str).str.split("-").str[:2].str.join("-")
         kept = []
         for video in distinct:
             streams = [media[videos.index(video)].key for media in self._media.values()]
-            of_media = stored["stream"].astype(str).str.split("-").str[:2].str.join("-")
             names = set(stored["clip"][of_media.isin(streams)])
             kept.append(names.pop() if len(names) == 1 else None)
         given = clip_names([video.path for video in distinct], kept)

@@ -27,6 +27,7 @@ from netsim.inner import (
 from qoe import Model
 
 MAX_SEQUENCES = 1_000_000
+MAX_PLAYOUT_MS = 3_600_000.0
 
 
 @dataclass(frozen=True)
@@ -154,11 +155,12 @@ class Study:
                 f"{MAX_SEQUENCES:,}. Split it."
             )
         _check("seed", self.seeds, 0, 2**53)
-        _check("playout_ms", self.playout_ms, 0.0, 3_600_000.0)
+        _check("playout_ms", self.playout_ms, 0.0, MAX_PLAYOUT_MS)
         _check("payload_bytes", [self.payload_bytes], 16, 65_000)
         _check("temporal_layers", [n for n in self.temporal_layers if n is not None], 1, 8)
         for key in ("spatial_layers", "quality_layers"):
-            _check(key, [n for n in [getattr(self, key)] if n is not None], 1, 16)
+            if (layers := getattr(self, key)) is not None:
+                _check(key, [layers], 1, 16)
         if self.show_layer is not None:
             check_show_layer(self.show_layer)
         if self.ue is not None:

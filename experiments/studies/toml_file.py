@@ -22,6 +22,10 @@ from experiments.tables.text import read_text
 from netsim.inner import suggest
 from qoe.inner import SHIPPED
 
+#: Pasted text may have these at the start of a line and round an equals sign.
+_NO_BREAK_SPACES = re.compile(r"(?m)^\xa0+|\xa0(?==)|(?<==)\xa0")
+#: Such as {loss}. ${DEV} belongs to a tc script.
+_PLACEHOLDER = re.compile(r"(?<!\$)\{(\w+)\}")
 _NUMBER = (int, float)
 # Each key's type. Those in _AXES, and those of an encoder, may also be lists.
 _PLAIN: dict[str, Any] = {
@@ -66,7 +70,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     file = Path(path).expanduser()
     text = read_text(file)
     try:
-        return _study(tomllib.loads(re.sub(r"(?m)^\xa0+|\xa0(?==)|(?<==)\xa0", " ", text)), file)
+        return _study(tomllib.loads(_NO_BREAK_SPACES.sub(" ", text)), file)
     except tomllib.TOMLDecodeError as error:
         hint = ""
         if re.search("[\u2018-\u201e]", text):
@@ -118,9 +122,8 @@ def _checked(
         if isinstance(value, list) and key not in listed and not isinstance([], kinds[key]):
             raise ValueError(f"{key}{where} takes one value, not a list.")
         for item in values:
-            if not isinstance(item, kinds[key]) or (
-                isinstance(item, bool) and kinds[key] is not bool
-            ):
+            is_stray_switch = isinstance(item, bool) and kinds[key] is not bool  # It is an int too.
+            if is_stray_switch or not isinstance(item, kinds[key]):
                 kind = kinds[key][0] if isinstance(kinds[key], tuple) else kinds[key]
                 expected = "a number" if kinds[key] == _NUMBER else _KIND_NAMES[kind]
                 raise ValueError(f"{key}{where} must be {expected}, not {item!r}.")
@@ -161,11 +164,8 @@ def _clips(item: str | dict[str, Any], folder: Path) -> list[codec.Video]:
     name = options.pop("file", "")
     path = folder / Path(name).expanduser()
     if path.exists() or not re.search(r"[*?[]", name):
-        return [
-            codec.open_video(
-                name if name in SAMPLE_CLIPS and not path.exists() else path, **options
-            )
-        ]
+        is_sample = name in SAMPLE_CLIPS and not path.exists()
+        return [codec.open_video(name if is_sample else path, **options)]
     # Path.glob takes no absolute pattern, and would match hidden files.
     found = glob.glob(str(Path(name).expanduser()), root_dir=folder, recursive=True)  # noqa: PTH207
     files = [folder / each for each in sorted(found) if (folder / each).is_file()]
@@ -216,9 +216,7 @@ def _conditions(
         if "link" not in entry:
             raise ValueError("each [[condition]] needs a link.")
         template = (_as_chain(entry["link"]), _as_chain(entry.get("back", back)))
-        names = re.findall(
-            r"(?<!\$)\{(\w+)\}", " ".join(template)
-        )  # ${DEV} belongs to a tc script.
+        names = _PLACEHOLDER.findall(" ".join(template))
         if unknown := set(names) - set(varied):
             raise ValueError(
                 f"{{{min(unknown)}}} is not under [vary].{suggest(min(unknown), varied)}"

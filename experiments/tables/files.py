@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import hashlib
 import json
 import os
@@ -12,6 +13,8 @@ from pathlib import Path
 #: A path, or a database, which stands for its folder.
 PathLike = str | os.PathLike[str]
 
+#: The errors of a full disk, a spent quota and a limit on a file's size.
+OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DATABASE_FILES = (
     "manifest.json",
     "results.csv",

@@ -54,7 +54,7 @@ def _respelled(text: str, decimal: str) -> str:
     """Return the number in plain form, or unchanged if it is ambiguous or no number."""
     if decimal != "," and is_plain(text):
         return text
-    percent = "%" * text.endswith("%")
+    percent = "%" if text.endswith("%") else ""
     new = text.replace("\u2212", "-").removesuffix("%").strip()
     groups = "'\u2019\\s" + {",": ".", ".": ",", "": ""}[decimal]
     if re.match(rf"[-+]?[1-9][0-9]{{0,2}}([{groups}][0-9]{{3}})+(?![0-9])", new):

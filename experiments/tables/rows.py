@@ -6,8 +6,8 @@ import csv
 import io
 import itertools
 import re
+import statistics
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -33,7 +33,7 @@ def header_row(rows: list[list[str]], wanted: set[str]) -> int:
     if max(found):
         return found.index(max(found))
     filled = [sum(map(bool, cells)) for cells in rows]
-    usual = max(Counter(filled).items(), key=lambda item: (item[1], item[0]))[0]
+    usual = max(statistics.multimode(filled))
     for i, cells in enumerate(rows):
         unnamed_first = not cells[0] and filled[i] == usual - 1 > 0
         if filled[i] >= usual or unnamed_first:
@@ -49,9 +49,8 @@ def text_rows(data: bytes, path: Path, wanted: set[str]) -> Iterable[Row]:
 
     def merit(separator: str) -> tuple[int, bool, float, int]:
         try:
-            rows = [
-                c for _, c in itertools.islice(_split(text[: 2**20], separator, path), HEAD_ROWS)
-            ]
+            head = itertools.islice(_split(text[: 2**20], separator, path), HEAD_ROWS)
+            rows = [cells for _, cells in head]
         except ValueError:
             rows = []
         if not rows:
@@ -71,10 +70,14 @@ def _split(text: str, separator: str, path: Path) -> Iterable[Row]:
             cells = [cell.strip().strip("\u200b") for cell in row]
             if len(row) > 0 and row[-1].count("\n") > 1 and row[-1].count(separator) > 1:
                 raise csv.Error("a quotation mark before here is not closed")
-            if any(cells) and not (cells[0].startswith(("#", "```")) and not any(cells[1:])):
+            if any(cells) and not _is_comment(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise ValueError(f"{path}, line {reader.line_num}: {error}.") from None
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "```")) and not any(cells[1:])
 
 
 def sheet_rows(

@@ -160,9 +160,8 @@ def _body(
         is_whole = any(others) and all(cell.isdigit() for cell in others)
         if keeps_whole_mean and plain(name) == "mean" and is_whole:
             break
-        warnings.warn(
-            f"{file}, line {lines.pop()}: the row {body.pop()[0]!r} is left out.", stacklevel=3
-        )
+        warnings.warn(f"{file}, line {lines[-1]}: the row {name!r} is left out.", stacklevel=3)
+        del lines[-1], body[-1]
     if not body:
         raise ValueError(f"{file} has a header ({', '.join(header)[:200]}) and no rows.")
     table = pd.DataFrame(body, index=lines, dtype=object)

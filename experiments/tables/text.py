@@ -40,9 +40,8 @@ def decode_text(data: bytes, path: Path) -> str:
         text = data.decode(encoding, errors="replace")
         unread = text.count("\ufffd")
         # A stray byte in UTF-8 leaves other accents readable; a code page leaves none.
-        code_page = (
-            encoding == "utf-8" and len(text) - len(text.encode("ascii", "ignore")) <= 2 * unread
-        )
+        not_ascii = len(text) - len(text.encode("ascii", "ignore"))
+        code_page = encoding == "utf-8" and not_ascii <= 2 * unread
         if code_page:
             text = data.decode("cp1252", errors="replace")
         if "\0" not in text:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.viewing.story import Story
+from experiments.viewing.story import Story, own_attempts
 
 _STAGES = {
     "pacer": "the sender's pacer",
@@ -36,7 +36,7 @@ def explain_frame(story: Story, display: int) -> dict[str, Any]:
     if frame["fate"] == "shed":
         return {"frame": display, "sentences": [f"{subject} was left out by the sender."]}
     culprit = frame if frame["fate"] != "ok" else _damaging_frame(story, frame)
-    is_lower = frame.get("shown_layer", 0) < story.frames.get("shown_layer", pd.Series([0])).max()
+    is_lower = "shown_layer" in frame and frame["shown_layer"] < story.frames["shown_layer"].max()
     is_bad = packets["fate"] != "delivered"
     if culprit is not None:
         sentence = f"{subject} was {frame['fate']}."
@@ -47,9 +47,8 @@ def explain_frame(story: Story, display: int) -> dict[str, Any]:
                 f"({culprit['type']}), which was {culprit['fate']}."
             )
         suspects = packets[is_bad & (packets["frame"] == culprit["frame"])]
-        suspects = suspects.sort_values(
-            "fate", ascending=False, kind="stable"
-        )  # A lost one comes first.
+        # A lost one comes first.
+        suspects = suspects.sort_values("fate", ascending=False, kind="stable")
     elif is_lower:
         sentence = f"{subject} is shown at layer {frame['shown_layer']}, below the top one."
         suspects = packets[is_bad & (packets["frame"] <= frame["frame"])].tail(1)
@@ -88,11 +87,8 @@ def _damaging_frame(story: Story, frame: pd.Series) -> pd.Series | None:
 
 def explain_packet(story: Story, number: int) -> dict[str, Any]:
     assert story.packets is not None
-    packet, sent_s, end_s = (
-        story.packets.iloc[number],
-        story.sent_s.iloc[number],
-        story.ended_s.iloc[number],
-    )
+    packet = story.packets.iloc[number]
+    sent_s, end_s = story.sent_s.iloc[number], story.ended_s.iloc[number]
     sentences = [_fate_in_words(story, number, packet)]
     if story.stages is not None:
         spent_ms = (1e3 * story.stages.iloc[number]).sort_values(ascending=False)
@@ -101,7 +97,8 @@ def explain_packet(story: Story, number: int) -> dict[str, Any]:
             for name, ms in spent_ms.items()
             if ms >= 0.5
         ]
-        sentences += [f"It spent {', and '.join(parts)}."] * bool(parts)
+        if parts:
+            sentences.append(f"It spent {', and '.join(parts)}.")
     is_ahead = (story.sent_s <= sent_s) & (story.ended_s > sent_s) & (story.packets.index < number)
     if story.wire is not None and packet["fate"] == "lost":
         sentences += _about_repeats(story, story.wire, number, sent_s)
@@ -117,7 +114,8 @@ def explain_packet(story: Story, number: int) -> dict[str, Any]:
     found = {"packet": number, "from_s": sent_s - story.start_s, "to_s": end_s - story.start_s}
     if story.frames is not None and "display" in story.frames and "frame" in packet:
         shown = story.frames["display"][story.frames["frame"] == packet["frame"]]
-        found |= {"frame": int(shown.iloc[0])} if len(shown) else {}
+        if len(shown):
+            found["frame"] = int(shown.iloc[0])
     return found | {"sentences": sentences}
 
 
@@ -125,14 +123,12 @@ def _fate_in_words(story: Story, number: int, packet: pd.Series) -> str:
     if packet["fate"] == "lost":
         cause = packet.get("cause", "")
         why = f", because {_CAUSES[cause]}" if cause in _CAUSES else ""
-        return f"Packet {number} was lost{why}{f' ({cause})' if cause else ''}."
+        code = f" ({cause})" if cause else ""
+        return f"Packet {number} was lost{why}{code}."
     repair = f", repaired by {packet['repaired_by']}" if packet.get("repaired_by") else ""
     if not story.has_delay:
         return f"Packet {number} was {packet['fate']}{repair}."
-    delay_ms, due_ms = (
-        1e3 * (packet["arrived_s"] - packet["sent_s"]),
-        story.sequence.row["playout_ms"],
-    )
+    delay_ms, due_ms = 1e3 * (packet["arrived_s"] - packet["sent_s"]), story.playout_ms
     verdict = "came too late" if packet["fate"] == "late" else "came in time"
     return f"Packet {number} {verdict}{repair}: it took {delay_ms:.0f} ms, and had {due_ms:g} ms."
 
@@ -140,10 +136,7 @@ def _fate_in_words(story: Story, number: int, packet: pd.Series) -> str:
 def _about_repeats(story: Story, wire: pd.DataFrame, number: int, sent_s: float) -> Iterator[str]:
     repeats = wire[(wire["media"] == number) & (wire["kind"] == "retransmission")]
     if repeats["arrived_s"].notna().any():
-        took_ms, due_ms = (
-            1e3 * (repeats["arrived_s"].min() - sent_s),
-            story.sequence.row["playout_ms"],
-        )
+        took_ms, due_ms = 1e3 * (repeats["arrived_s"].min() - sent_s), story.playout_ms
         yield f"It was sent again. That copy took {took_ms:.0f} ms, but it had only {due_ms:g} ms."
     elif len(repeats):
         yield f"It was sent again {len(repeats)} time(s), and lost each time."
@@ -175,7 +168,7 @@ def _in_the_cell(blocks: pd.DataFrame, from_s: float, to_s: float) -> Iterator[s
 
 def _on_wifi(attempts: pd.DataFrame, from_s: float, to_s: float) -> Iterator[str]:
     then = attempts[attempts["time_s"].between(from_s, to_s)]
-    ours = then[(then["station"] == 0) & (then["frames"] > 0)]
+    ours = own_attempts(then)
     failed = ours[ours["delivered_bytes"] == 0]
     if len(ours):
         yield (

@@ -64,7 +64,7 @@ def create_app(database: Database, pairs: Pairs) -> flask.Flask:
         return {
             "notes": found.notes,
             "fps": found.fps,
-            "playout_ms": float(found.sequence.row["playout_ms"]),
+            "playout_ms": found.playout_ms,
             "left": pairs.left_label(found) if found.reception else None,
             "timeline": timeline(found),
         }

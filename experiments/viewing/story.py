@@ -56,6 +56,10 @@ class Story:
         return bool(pd.notna(self.sequence.row["delay_ms"]) or self.stages is not None)
 
     @property
+    def playout_ms(self) -> float:
+        return float(self.sequence.row["playout_ms"])
+
+    @property
     def fps(self) -> float:
         return float(self.reception.stream.format.fps) if self.reception else 30.0
 
@@ -76,8 +80,9 @@ def story_of(database: Database, sequence: Sequence) -> Story:
     if story.packets is None or not sequence.row["stream"]:
         return story
     try:
-        playout_ms = float(sequence.row["playout_ms"])
-        story.reception = codec.play_out(sequence.stream, story.packets, playout_ms=playout_ms)
+        story.reception = codec.play_out(
+            sequence.stream, story.packets, playout_ms=story.playout_ms
+        )
     except (ValueError, OSError) as error:
         story.notes.append(f"There is no video. {error}")
         return story
@@ -86,6 +91,11 @@ def story_of(database: Database, sequence: Sequence) -> Story:
         story.packets = story.reception.log
         story.notes.append("No pictures were scored, so their quality is not shown.")
     return story
+
+
+def own_attempts(attempts: pd.DataFrame) -> pd.DataFrame:
+    """Return the Wi-Fi transmissions that carried our video."""
+    return attempts[(attempts["station"] == 0) & (attempts["frames"] > 0)]
 
 
 def _add_a_replay(story: Story, simulation: netsim.Simulation) -> None:

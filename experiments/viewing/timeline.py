@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.columns.lookup import axis_label
-from experiments.viewing.story import Story
+from experiments.viewing.story import Story, own_attempts
 
 _STEPS, _MOST_PACKETS = 400, 6000
 
@@ -67,9 +67,8 @@ def _packets(story: Story) -> pd.DataFrame:
     )
     table["packet"] = np.arange(len(table))
     stretch = table["packet"] // math.ceil(len(table) / _MOST_PACKETS)
-    return table.loc[
-        table["delay_ms"].fillna(0).groupby([stretch, table["fate"]]).idxmax().sort_values()
-    ]
+    slowest = table["delay_ms"].fillna(0).groupby([stretch, table["fate"]]).idxmax()
+    return table.loc[slowest.sort_values()]
 
 
 def _queue(story: Story, step_s: float) -> pd.DataFrame:
@@ -102,7 +101,7 @@ def _lte(blocks: pd.DataFrame, start_s: float, step_s: float, length_s: float) -
 
 
 def _wifi(attempts: pd.DataFrame, start_s: float, step_s: float, length_s: float) -> pd.DataFrame:
-    ours = attempts[(attempts["station"] == 0) & (attempts["frames"] > 0)]
+    ours = own_attempts(attempts)
     ours = ours.assign(failed_pct=100.0 * (ours["delivered_bytes"] == 0))
     return _in_steps(
         _by_step(ours, start_s, step_s)[["failed_pct", "rate_mbps"]].mean(), step_s, length_s

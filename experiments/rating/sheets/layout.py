@@ -28,12 +28,11 @@ def choose_layout(sheet: Sheet) -> tuple[Layout, Sheet]:
     if label and votes:
         sheet = sheet.without(metadata_lines(sheet, label, votes))
     sheet = sheet.without(summary_lines(sheet, label, votes))
-    if _is_turned(sheet, label):
-        scores = vote_columns(sheet, label, of_stimuli=True)
-        check_rows(sheet, label, scores)
-        return Layout(kind="turned", observer=label, scores=scores), sheet
-    scores = vote_columns(sheet, label, of_stimuli=False)
+    is_turned = _is_turned(sheet, label)
+    scores = vote_columns(sheet, label, of_stimuli=is_turned)
     check_rows(sheet, label, scores)
+    if is_turned:
+        return Layout(kind="turned", observer=label, scores=scores), sheet
     return Layout(kind="wide", stimulus=label, scores=scores), sheet
 
 

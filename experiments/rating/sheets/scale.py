@@ -84,7 +84,7 @@ def _beyond(votes: pd.DataFrame, top: float) -> pd.Series:
     above = votes["score"] > top
     is_rare = above.mean() < 0.01
     is_apart = above.mean() < 0.25 and votes["score"][above].min() > top + 1 and top != 10
-    is_one_person = votes["observer"][above].nunique() == 1 < votes["observer"].nunique() - 1
+    is_one_person = votes["observer"][above].nunique() == 1 and votes["observer"].nunique() > 2
     return above & (is_rare or is_apart or (is_one_person and top != 10))
 
 

@@ -51,6 +51,11 @@ class Hints:
         if scale is not None and not (len(scale) == 2 and -np.inf < scale[0] < scale[1] < np.inf):
             raise ValueError(f"Give the scale's lowest and then its highest vote, not {scale}.")
 
+    @property
+    def given(self) -> list[str]:
+        """The names of those that are not at their defaults."""
+        return [key for key, value in vars(self).items() if value != getattr(Hints, key)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:

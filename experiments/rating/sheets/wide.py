@@ -180,7 +180,8 @@ def _added_by_spreadsheet(values: pd.DataFrame, family: list[str]) -> set[str]:
     """Return the row numbers, and the mean and the deviation of the columns before them."""
     others = [column for column in values if column not in family]
     has_corner = _is_unnamed(values.columns[0]) and not _is_unnamed(values.columns[-1])
-    counting = others if len(values) > _SHORT_COUNT else values.columns[:1] if has_corner else []
+    corner = [values.columns[0]] if has_corner else []
+    counting = others if len(values) > _SHORT_COUNT else corner
     added = {column for column in counting if is_counter(values[column])}
     for column in others[-6:]:
         before = values.loc[:, :column].drop(columns=[column, *added], errors="ignore")

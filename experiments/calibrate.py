@@ -12,10 +12,9 @@ Example:
   python -m experiments.calibrate fuzzy --out results/models
 """
 
-import os
 from pathlib import Path
 
-from experiments.cli import shell
+from experiments.cli import options, shell
 from experiments.evidence.parts import SHIPPED
 
 
@@ -23,7 +22,7 @@ def main() -> None:
     parser = shell.parser_for("calibrate", __doc__)
     parser.add_argument("what", choices=SHIPPED)
     parser.add_argument("--out", type=Path, metavar="DIR")
-    parser.add_argument("--data", type=Path, default=os.environ.get("VIDQOE_DATA"), metavar="DIR")
+    options.add_data(parser)
     parser.add_argument("--jobs", type=int, metavar="N")
     parser.add_argument("--reuse", action="store_true", help="nn: train on the stored database")
     args = parser.parse_args()

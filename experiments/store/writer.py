@@ -151,7 +151,7 @@ class DatabaseWriter:
 
     def _remove_the_beginning(self) -> None:
         """Leave a folder that was empty as it was, since no sequence came of this run."""
-        for name in ("streams", "sequences"):
+        for name in ("streams", "sequences", "traces", "evalvid"):
             shutil.rmtree(self.folder / name, ignore_errors=True)
         for name in ("journal.jsonl", "manifest.json"):
             (self.folder / name).unlink(missing_ok=True)

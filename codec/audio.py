@@ -18,10 +18,9 @@ def tracks(path: Path) -> tuple[bool, tuple[int, int] | None]:
     with probe.container(path) as container:
         sound = next((s.codec_context for s in container.streams.audio if s.codec_context), None)
         has_video = bool(probe.video_tracks(container))
-        return has_video, (
-            sound.sample_rate,
-            sound.channels,
-        ) if sound and sound.sample_rate else None
+        if not sound or not sound.sample_rate:
+            return has_video, None
+        return has_video, (sound.sample_rate, sound.channels)
 
 
 def sound_windows(

@@ -71,6 +71,8 @@ _SYNONYMS = {
 
 RGB, BT601, BT709 = "gbr", "smpte170m", "bt709"
 HDR_TRANSFERS = ("smpte2084", "arib-std-b67")
+#: FFmpeg's own numbers for the two ranges.
+LIMITED_RANGE, FULL_RANGE = 1, 2
 
 #: The shares of red and of blue in luma. These are the matrices that FFmpeg converts between.
 LUMA_WEIGHTS = {

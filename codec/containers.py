@@ -77,7 +77,7 @@ def coded_checksums(video: Video) -> list[int]:
     """
     import av
 
-    if video._demuxer == "rawvideo":
+    if video._is_raw:
         return []
     checksums, shown = [], []
     with probe.opened_video(video.path) as (container, track):
@@ -87,11 +87,8 @@ def coded_checksums(video: Video) -> list[int]:
         for number, packet in enumerate(container.demux(track)):
             checksums.append(0)
             with contextlib.suppress(ValueError, av.FFmpegError):
-                slices = (
-                    u
-                    for u in units_in_packet(bytes(packet), length_bytes)
-                    if nal.nal_type(u) in nal.SLICES
-                )
+                units = units_in_packet(bytes(packet), length_bytes)
+                slices = (unit for unit in units if nal.nal_type(unit) in nal.SLICES)
                 checksums[-1] = zlib.crc32(b"".join(slices))
             packet.pts = number
             with contextlib.suppress(av.FFmpegError):
@@ -101,7 +98,7 @@ def coded_checksums(video: Video) -> list[int]:
 
 def has_upper_layers(video: Video) -> bool:
     """Return whether a file begins as an SVC stream with spatial or quality layers does."""
-    if video._demuxer == "rawvideo":
+    if video._is_raw:
         return False
     with contextlib.suppress(ValueError):  # Sending it says what is wrong.
         for _, unit in itertools.islice(units_of(video.path), _UNITS_TO_LOOK_AT):

@@ -101,9 +101,8 @@ def _encode_layers(
         with contextlib.ExitStack() as stack:
             outputs = []
             for number, ((width, height), qp) in enumerate(layers):
-                aspect = format.pixel_aspect * Fraction(
-                    format.width * height, format.height * width
-                )
+                stretch = Fraction(format.width * height, format.height * width)
+                aspect = format.pixel_aspect * stretch
                 own = dataclasses.replace(format, width=width, height=height, pixel_aspect=aspect)
                 # With ipratio, key frames have the same QP as the others.
                 options = _x264_options(encoder, {"qp": qp, "ipratio": 1, "sps-id": number})
@@ -136,12 +135,11 @@ def _access_unit(layers: Iterable[list[bytes]]) -> list[bytes]:
     sets, slices = [], []
     for number, units in enumerate(layers):
         for unit in units:
-            if nal.nal_type(unit) in nal.SLICES:
+            kind = nal.nal_type(unit)
+            if kind in nal.SLICES:
                 slices.append(svc.layer_slice(unit, number) if number else unit)
             else:
-                sets.append(
-                    svc.layer_sps(unit) if number and nal.nal_type(unit) == nal.SPS else unit
-                )
+                sets.append(svc.layer_sps(unit) if number and kind == nal.SPS else unit)
     return sets + slices
 
 

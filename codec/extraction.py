@@ -19,7 +19,7 @@ from codec.containers import units_of
 from codec.h264 import nal
 from codec.h264.headers import ParameterSets, parse_slice
 from codec.layers import check_show_layer, count_layers, with_layers
-from codec.stream import Stream
+from codec.stream import Stream, display_among
 from codec.trace import trace_stream
 from codec.video import VideoLike, as_video
 
@@ -63,7 +63,7 @@ def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str =
     probe.check_not_input(Path(path), video.path)
     check_as_is(video)
     try:
-        if video._demuxer == "rawvideo":
+        if video._is_raw:
             raise ValueError("it is raw video, not H.264")
         samples, offsets = write_units(
             from_first_picture(units_of(video.path), video.path), Path(path)
@@ -82,15 +82,15 @@ def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str =
                 f"Only the base layer of {video.path} can be shown, because {error}. "
                 "Use --show-layer base."
             ) from None
-    slices = (
-        stream.nals[stream.nals["nal_type"].isin(nal.SLICES)].groupby("frame")["offset"].first()
-    )
-    times_s, hidden = np.array(samples)[np.searchsorted(offsets, slices, "right") - 1].T
+    slices = stream.nals[stream.nals["nal_type"].isin(nal.SLICES)]
+    first_offsets = slices.groupby("frame")["offset"].first()
+    first_units = np.searchsorted(offsets, first_offsets, "right") - 1
+    times_s, hidden = np.array(samples)[first_units].T
     display = stream.frames["display"].to_numpy()
     shown = (display >= 0) & (hidden == 0)
     if not shown.any():
         raise ValueError(f"{video.path} has an edit list that hides every picture.")
-    display = np.where(shown, np.searchsorted(np.sort(display[shown]), display), -1)
+    display = display_among(display, shown)
     sent_s = _sending_times_s(times_s, stream.frames["sent_s"].to_numpy())
     if sent_s[-1] > 0:  # Its timestamps may be far slower than the rate that it states.
         mean_fps = Fraction((len(sent_s) - 1) / sent_s[-1]).limit_denominator(10**6)
@@ -102,11 +102,11 @@ def _sending_times_s(
     shown_s: NDArray[np.float64], steady_s: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """Return the sorted presentation times, unless they are steady, missing or broken."""
-    times_s = np.sort(shown_s) - shown_s.min()
+    times_s: NDArray[np.float64] = np.sort(shown_s) - shown_s.min()
     usable = (np.diff(times_s) > 0).all() and (np.diff(times_s) < _MAX_GAP_S).all()
-    return (
-        times_s.round(9) if usable and np.abs(times_s - steady_s).max() > _ROUNDING_S else steady_s
-    )
+    if usable and np.abs(times_s - steady_s).max() > _ROUNDING_S:
+        return times_s.round(9)
+    return steady_s
 
 
 def write_units(units: Iterable[tuple[_Tag, bytes]], path: Path) -> tuple[list[_Tag], list[int]]:

@@ -143,7 +143,8 @@ def packets_by_frame(path: Path) -> list[tuple[int, int]] | None:
     for data in transport_packets(path):
         for packet in demultiplexer.push(data):
             if begins_video(packet) and video_pid in (None, packet.pid):
-                counts += [[0, 0]] * (video_pid is not None)
+                if video_pid is not None:  # What came before the first frame counts with it.
+                    counts.append([0, 0])
                 video_pid = packet.pid
             counts[-1][0] += 1
             counts[-1][1] += packet.missing

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from codec import rtp
+from codec.colour import FULL_RANGE, LIMITED_RANGE
 from codec.h264 import nal
 from codec.picture import Picture, VideoFormat
 from codec.settings import DEFAULT_CRF, Encoder
@@ -24,7 +25,7 @@ _BUFFER_S, _LEAST_BUFFER_BITS, _MOST_BUFFER_FACTOR = 1 / 8, 20_000, 1.5
 _MOST_CORRECTION = 0.1
 #: It falls much shorter if the target has risen until the buffer holds under two frames.
 _MOST_WITH_A_SMALL_BUFFER = 0.7
-_LEAST_BPS, _FULL_RANGE, _LIMITED_RANGE, _INTRA = 5000, 2, 1, 1
+_LEAST_BPS = 5000
 
 
 def as_live(encoder: Encoder, *, is_controlled: bool) -> Encoder:
@@ -34,10 +35,10 @@ def as_live(encoder: Encoder, *, is_controlled: bool) -> Encoder:
         "open_gop": encoder.open_gop,
         "B frames": encoder.b_pyramid or encoder.b_frames not in (0, Encoder.b_frames),
     }
-    for name in (name for name, is_set in unfit.items() if is_set):
+    if given := [name for name, is_set in unfit.items() if is_set]:
         raise ValueError(
             f"pli and the controllers encode live, with one layer, closed GOPs and no B frames, so "
-            f"they cannot have {name}."
+            f"they cannot have {given[0]}."
         )
     rates: dict[str, Any] = {"bitrate_kbps": None, "crf": None} if is_controlled else {}
     return dataclasses.replace(encoder, b_frames=0, **rates)
@@ -61,7 +62,7 @@ class LiveEncoder:
         context.width, context.height, context.pix_fmt = format.width, format.height, "yuv420p"
         context.time_base, context.framerate = 1 / format.fps, format.fps
         context.sample_aspect_ratio, context.thread_count = format.pixel_aspect, 1
-        context.color_range = _FULL_RANGE if format.full_range else _LIMITED_RANGE
+        context.color_range = FULL_RANGE if format.full_range else LIMITED_RANGE
         settings = {"threads": 1, "cpu-independent": 1, "sliced-threads": 0, "scenecut": 0}
         settings |= {"keyint": encoder.gop, "bframes": 0, "slices": encoder.slices}
         settings |= {"ref": encoder.references} if encoder.references else {}
@@ -69,9 +70,8 @@ class LiveEncoder:
         options["x264-params"] = ":".join(f"{key}={value}" for key, value in settings.items())
         # x264 follows a new rate only if it was opened at its highest, by these very options.
         if self._most_bps is not None:
-            options |= self._capped(
-                round(self._most_bps * (1 + _MOST_WITH_A_SMALL_BUFFER)), round(buffer_bits)
-            )
+            highest_bps = self._most_bps * (1 + _MOST_WITH_A_SMALL_BUFFER)
+            options |= self._capped(round(highest_bps), round(buffer_bits))
         elif encoder.bitrate_kbps is not None:
             options |= self._capped(1000 * encoder.bitrate_kbps, 500 * encoder.bitrate_kbps)
         else:
@@ -110,7 +110,7 @@ class LiveEncoder:
         frame = self._av.VideoFrame.from_ndarray(stacked, format="yuv420p")
         frame.pts = len(self._parts)
         if wants_key:
-            frame.pict_type = self._av.video.frame.PictureType(_INTRA)
+            frame.pict_type = self._av.video.frame.PictureType.I
         (packet,) = self._context.encode(frame)
         # The only SEI is x264's version string, of 700 bytes.
         units = [unit for _, unit in nal.split([bytes(packet)]) if nal.nal_type(unit) != nal.SEI]

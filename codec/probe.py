@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from codec import limits, timestamps, y4m
-from codec.colour import Tags
+from codec.colour import FULL_RANGE, Tags
 from codec.picture import VideoFormat, check_size, with_tags
 from codec.process import file_url
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 # FFmpeg also "plays" text, still images, and lists that name other files.
 _NOT_VIDEO = re.compile(r"tty|bin|xbin|adf|idf|image2|.*_pipe|concat|hls|dash|imf|sdp")
-_Y4M, _BARE = "yuv4mpegpipe", ("h264", "hevc")
+Y4M, _BARE = "yuv4mpegpipe", ("h264", "hevc")
 _USUAL_FPS = Fraction(25)
 
 
@@ -138,11 +138,11 @@ def probe(path: Path) -> tuple[VideoFormat, str, Traits]:
             width=width,
             height=height,
             fps=fps,
-            full_range=not first.format.is_rgb and first.color_range == 2,
+            full_range=not first.format.is_rgb and first.color_range == FULL_RANGE,
             pixel_aspect=Fraction(aspect.numerator, aspect.denominator),
         )
         demuxer = container.format.name.split(",")[0]
-        tags = y4m.read_tags(path) if demuxer == _Y4M else _tags(first)
+        tags = y4m.read_tags(path) if demuxer == Y4M else _tags(first)
         may_jump = av.format.Flags.ts_discont in av.format.Flags(container.format.flags)
         traits = Traits(
             frames=count,
@@ -166,7 +166,7 @@ def _frame_rate(path: Path, container: InputContainer, stream: VideoStream) -> F
         coded = stream.codec_context.framerate
         offered = [rate for rate in (coded, *offered) if rate and rate >= limits.SLOWEST_READ_FPS]
     rates = [Fraction(rate.numerator, rate.denominator) for rate in offered if rate and rate > 0]
-    plausible = [rate for rate in rates if rate <= limits.FASTEST_FPS or name == _Y4M]
+    plausible = [rate for rate in rates if rate <= limits.FASTEST_FPS or name == Y4M]
     if plausible:
         limits.check_stored_rate(plausible[0])
         return plausible[0].limit_denominator(1001)
@@ -199,7 +199,7 @@ def _check_whole(
     elif name == "avi" and stream.frames and stream.time_base:
         if end_s and end_s < float((stream.frames - 4) * stream.time_base) - 0.25:
             problem = f"it lists {stream.frames} frames, and ends in frame {count}"
-    elif name == _Y4M and last is not None:
+    elif name == Y4M and last is not None:
         with path.open("rb") as file:
             header_bytes = len(file.readline(y4m.MAX_HEADER_BYTES))
             frame_bytes = len(file.readline(y4m.MAX_HEADER_BYTES)) + getattr(last, "size", 0)

@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 from codec.limits import as_frame_rate
-from codec.picture import SIZE_NAMES, VideoFormat, check_size, parse_size
+from codec.picture import SIZE_NAMES, VideoFormat, parse_size
 
 
 def raw_format_of(
@@ -24,7 +24,6 @@ def raw_format_of(
             "or put the size in its name, as in foreman_cif.yuv."
         )
     width, height = parse_size(size or (named[0] if named else ""))
-    check_size(width, height)
     rate = re.search(r"(\d+(?:\.\d+)?)(?:fps|hz)", name) or re.search(
         r"(?:\d+x\d+_|\d0p)(\d\d(?:\.\d+)?|120)(?![\db])", name
     )
@@ -34,13 +33,17 @@ def raw_format_of(
     if layout and not re.fullmatch("yuv" + pattern, layout):
         raise ValueError(f"{layout!r} is not a planar YUV format such as yuv420p or yuv422p10le.")
     chroma = re.search(rf"(?<![\dx]){pattern}(?![\dx])", layout or name)
-    ten_bit = not layout and re.search(r"(?<!\d)10_?b(it)?", name)
+    bit_depth = 8
+    if chroma and chroma[2]:
+        bit_depth = int(chroma[2])
+    elif not layout and re.search(r"(?<!\d)10_?b(it)?", name):
+        bit_depth = 10
     format = VideoFormat(
         width=width,
         height=height,
         fps=as_frame_rate(fps or (float(rate[1]) if rate else 30)),
         chroma=chroma[1] if chroma else "420",
-        bit_depth=int(chroma[2]) if chroma and chroma[2] else 10 if ten_bit else 8,
+        bit_depth=bit_depth,
     )
     if path.stat().st_size % format.picture_bytes:
         raise ValueError(

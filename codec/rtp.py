@@ -8,6 +8,10 @@ from typing import NamedTuple
 CLOCK_HZ = 90_000
 #: IPv4, UDP and RTP headers.
 HEADER_BYTES = 20 + 8 + 12
+#: The payload type of MPEG-TS: RFC 3551, table 5.
+TS_PAYLOAD_TYPE = 33
+#: The second bytes that mark a packet as RTCP's.
+RTCP_TYPES = range(192, 224)
 _STAP_A, _FU_A = 24, 28
 _USUAL_TYPES = (1, 5, 6, 7, 8, 9, 10, 11, 12, 14, 15, 20)
 _START, _END = 0x80, 0x40
@@ -29,7 +33,7 @@ class RtpPacket(NamedTuple):
 
 def parse_rtp(data: bytes, *, whole: bool = True) -> RtpPacket | None:
     """Return the RTP packet in a datagram, or None if it holds something else, RTCP included."""
-    if len(data) < 12 or data[0] >> 6 != 2 or 192 <= data[1] <= 223:
+    if len(data) < 12 or data[0] >> 6 != 2 or data[1] in RTCP_TYPES:
         return None
     first, second, sequence, timestamp, ssrc = struct.unpack_from("!BBHII", data)
     start = 12 + 4 * (first & 15)
@@ -62,17 +66,13 @@ def fragment(nal: bytes, payload_bytes: int) -> list[bytes]:
     """
     if len(nal) <= payload_bytes:
         return [nal]
-    step = payload_bytes - 2
-    return [
-        bytes(
-            [
-                nal[0] & 0xE0 | _FU_A,
-                (start == 1) * _START | (start + step >= len(nal)) * _END | nal[0] & 0x1F,
-            ]
-        )
-        + nal[start : start + step]
-        for start in range(1, len(nal), step)
-    ]
+    indicator, kind = nal[0] & 0xE0 | _FU_A, nal[0] & 0x1F
+    step, payloads = payload_bytes - 2, []
+    for start in range(1, len(nal), step):
+        start_bit = _START if start == 1 else 0
+        end_bit = _END if start + step >= len(nal) else 0
+        payloads.append(bytes([indicator, start_bit | end_bit | kind]) + nal[start : start + step])
+    return payloads
 
 
 class Fragment(NamedTuple):

@@ -109,7 +109,7 @@ class Stream:
         return cls(file, VideoFormat(**format), frames, nals, layers_shown)._with_coded_tags()
 
     def _with_coded_tags(self) -> Stream:
-        """Add the colour tags of the first SPS, which the first release did not save."""
+        """Add the colour tags of the first SPS, which a saved format may lack."""
         first_sps = np.flatnonzero(self.nals["nal_type"] == nal.SPS)[:1]
         tags = tags_of(self.format)
         for _, unit in self._read(first_sps.tolist()):
@@ -214,6 +214,11 @@ def _as_plain(unit: bytes) -> bytes:
 def access_units(stream: Stream) -> list[list[bytes]]:
     """Return the NAL units of every frame, in decode order."""
     return [[unit for _, unit in stream._units(frame)] for frame in range(len(stream.frames))]
+
+
+def display_among(display: NDArray[np.int64], is_shown: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Return each frame's place on the screen if only these are shown, and -1 for the others."""
+    return np.where(is_shown, np.searchsorted(np.sort(display[is_shown]), display), -1)
 
 
 def places_in_source(stream: Stream) -> list[int]:

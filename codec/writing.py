@@ -120,7 +120,9 @@ def write_pictures(pictures: Iterable[Picture], format: VideoFormat, path: Path)
         if path.suffix == ".y4m":
             out.write(y4m.header(format))
         for picture in pictures:
-            out.write(b"FRAME\n" * (path.suffix == ".y4m") + picture.to_bytes())
+            if path.suffix == ".y4m":
+                out.write(b"FRAME\n")
+            out.write(picture.to_bytes())
 
 
 def write_preview(

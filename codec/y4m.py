@@ -17,10 +17,14 @@ MAX_HEADER_BYTES = 4096
 
 def header(format: VideoFormat) -> bytes:
     fps, aspect, tags = format.fps, format.pixel_aspect, tags_of(format)
-    depth = f"p{format.bit_depth}" if format.bit_depth > 8 else "mpeg2" * (format.chroma == "420")
+    layout = format.chroma
+    if format.bit_depth > 8:
+        layout += f"p{format.bit_depth}"
+    elif format.chroma == "420":
+        layout += "mpeg2"  # Where the chroma samples lie.
     fields = [
         f"YUV4MPEG2 W{format.width} H{format.height} F{fps.numerator}:{fps.denominator} Ip",
-        f"A{aspect.numerator}:{aspect.denominator} C{format.chroma}{depth}",
+        f"A{aspect.numerator}:{aspect.denominator} C{layout}",
         f"XCOLORRANGE={'FULL' if format.full_range else 'LIMITED'}",
     ]
     if any(tags):

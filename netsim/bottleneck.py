@@ -23,7 +23,7 @@ from netsim.link import (
     spec_of,
     stages_never_reached,
 )
-from netsim.units import parse_rate_bps, parse_time_s, warn_of_bytes_a_second
+from netsim.units import check_later, parse_rate_bps, parse_time_s, warn_of_bytes_a_second
 from netsim.words import parse_settings
 
 # RFC 8289's.
@@ -89,10 +89,7 @@ class Bottleneck(Link):
                     "only the rate can change. Write 'at 40s rate=2mbit' after the rest."
                 )
             stages.append((parse_time_s(words[0]), parse_rate_bps(words[1].removeprefix("rate="))))
-            if stages[-1][0] <= stages[-2][0]:
-                raise ValueError(
-                    "each time after 'at' must be later than the one before, and than 0."
-                )
+            check_later(stages[-1][0], before_s=stages[-2][0])
         spelt = [spec_of(settings).partition(" ")[2], *(" ".join(words) for words in later)]
         object.__setattr__(self, "words", " at ".join(spelt))
         object.__setattr__(self, "_settings", settings)
@@ -137,10 +134,8 @@ class _Queue:
         self._serve()  # A packet that leaves at this instant goes first, whichever event SimPy has first.
         now_s = round(self._env.now, 9)
         room_bytes = self._queue_s * self._rates_bps[self._stage_at(now_s)] / 8
-        if (
-            round(self._free_s, 9) > now_s
-            and self._waiting_bytes + packet.size_bytes > room_bytes + 1e-6
-        ):
+        is_busy = round(self._free_s, 9) > now_s
+        if is_busy and self._waiting_bytes + packet.size_bytes > room_bytes + 1e-6:
             self._out.lose(packet, "bottleneck_queue_full")
             return
         self._waiting.append((now_s, packet))

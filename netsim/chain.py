@@ -57,15 +57,15 @@ class AttachedChain:
             if self.inlets:
                 self._hops.insert(0, _Hop(env, end, self.inlets, end_s))
             out = self._hops[0] if self._hops else end
-            key, way = [seed, zlib.crc32(kind.encode()), occurrences[kind]], [1] * is_back_path
+            key = [seed, zlib.crc32(kind.encode()), occurrences[kind]]
+            way = [1] if is_back_path else []
             copies = []
             for flow in range(flows // link.receivers):
                 tables.owner = None if link.receivers == flows else flow
                 copies.append(link.attach(env, np.random.default_rng([*key, flow, *way]), out))
             self.inlets, tables.owner = copies * link.receivers, None
-            self.legs.insert(
-                0, Leg(kind, self.inlets, self._hops[0].departures if self._hops else None)
-            )
+            departures = self._hops[0].departures if self._hops else None
+            self.legs.insert(0, Leg(kind, self.inlets, departures))
         for hop in self._hops[: _count_before_a_radio(chain)]:
             hop.limit_the_wait()
 

@@ -15,6 +15,8 @@ from netsim.link import Outlet
 
 #: A time that was reached by adding may be out by this much.
 _ROUNDING_S = 1e-12
+#: Calls are due at whole nanoseconds, so times that are this close count as one instant.
+INSTANT_S = 2e-9
 
 
 class _Call(simpy.Event):
@@ -50,7 +52,7 @@ class RunEnvironment(simpy.Environment):
     ) -> None:
         """Calls at one time are made after the links' own events, in the order of their ``rank``."""
         wait_s = round(time_s, 9) - self.now
-        if wait_s < -2e-9:
+        if wait_s < -INSTANT_S:
             raise RuntimeError(f"A packet that was due at {time_s} s was told of at {self.now} s.")
         self.schedule(_Call(self, function, value), EventPriority(2 + rank), max(wait_s, 0.0))
 

@@ -24,6 +24,12 @@ def vanished(number: int, flow: int) -> RuntimeError:
     )
 
 
+def fate_columns(arrived_s: Any, copies: Any, causes: Any) -> dict[str, Any]:
+    """Return the columns of a packet log that say what became of each packet."""
+    fates = np.array(["lost", "delivered"], object)[(copies > 0).astype(np.intp)]
+    return {"arrived_s": arrived_s, "copies": copies, "fate": fates, "cause": causes}
+
+
 class Ledger:
     """An outlet that only writes down what it hears, so a link may report after the fact."""
 
@@ -73,11 +79,9 @@ class Ledger:
         columns |= {name: column.to_numpy(copy=True) for name, column in traffic.items()}
         # Whole nanoseconds, so that rounding in the clock cannot show as jitter or reordering.
         columns["sent_s"] = columns["sent_s"].astype(float).round(9)
-        columns["arrived_s"] = np.where(arrived, np.round(self._arrived_s[part], 9), np.nan)
-        columns["copies"] = copies
-        columns["fate"] = np.array(["lost", "delivered"], object)[arrived.astype(np.intp)]
-        columns["cause"] = np.array(list(self._cause_codes), object)[cause]
-        return pd.DataFrame(columns, copy=False)
+        arrived_s = np.where(arrived, np.round(self._arrived_s[part], 9), np.nan)
+        causes = np.array(list(self._cause_codes), object)[cause]
+        return pd.DataFrame(columns | fate_columns(arrived_s, copies, causes), copy=False)
 
     def _code(self, cause: str) -> int:
         return self._cause_codes.setdefault(cause, len(self._cause_codes))

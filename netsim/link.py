@@ -91,7 +91,7 @@ class Outlet(Protocol):
 
         Args:
             name: The name to give to `Simulation.table`. Of several links that offer one name,
-                the last in the chain is kept, and of its copies that of flow 0.
+                the last in the chain is kept. Each flow's own copy of a link has its own table.
             table: A function of no arguments that builds the table.
         """
 

@@ -52,11 +52,12 @@ def measure_qos(log: pd.DataFrame) -> dict[str, float]:
             f"Give one packet log, such as simulation.logs[0], not a {type(log).__name__}."
         )
     sent_s, arrived_s = log["sent_s"].to_numpy(float), log["arrived_s"].to_numpy(float)
-    order = _arrival_order(arrived_s)
+    order = arrival_order(arrived_s)
     copies = log["copies"].to_numpy() if "copies" in log else np.zeros(0)
     change_ms = 1e3 * np.abs(np.diff(arrived_s[order] - sent_s[order]))
     # The estimate forgets 1/16 a step, so steps before the last 600 weigh under 1e-16.
-    recent = change_ms[::-1][:600]
+    recent_ms = change_ms[::-1][:600]
+    estimate_ms = float((recent_ms * (15 / 16) ** np.arange(len(recent_ms))).sum() / 16)
     figures = _figures(sent_s, arrived_s)
     return {
         "packets": len(log),
@@ -65,9 +66,7 @@ def measure_qos(log: pd.DataFrame) -> dict[str, float]:
         "packets_reordered": int((order < np.maximum.accumulate(order)).sum()),
         "packets_duplicated": int(np.maximum(copies - 1, 0).sum()),
         **figures,
-        "jitter_rfc3550_ms": float((recent * (15 / 16) ** np.arange(len(recent))).sum() / 16)
-        if len(order)
-        else math.nan,
+        "jitter_rfc3550_ms": estimate_ms if len(order) else math.nan,
     }
 
 
@@ -101,13 +100,14 @@ def measure_qos_by_second(log: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"second": seconds} | {key: [row[key] for row in rows] for key in rows[0]})
 
 
-def _arrival_order(arrived_s: NDArray[np.float64]) -> NDArray[np.intp]:
+def arrival_order(arrived_s: NDArray[np.float64]) -> NDArray[np.intp]:
+    """Return the places of the packets that arrived, the earliest first."""
     return np.argsort(arrived_s, kind="stable")[: np.count_nonzero(~np.isnan(arrived_s))]
 
 
 def _figures(sent_s: NDArray[np.float64], arrived_s: NDArray[np.float64]) -> dict[str, float]:
     lost = np.isnan(arrived_s)
-    delay_ms = 1e3 * (arrived_s - sent_s)[_arrival_order(arrived_s)]
+    delay_ms = 1e3 * (arrived_s - sent_s)[arrival_order(arrived_s)]
     received, n_lost = len(delay_ms), len(lost) - len(delay_ms)
     bursts = np.count_nonzero(lost[1:] & ~lost[:-1]) + np.count_nonzero(lost[:1])
     change_ms = float(np.abs(delay_ms[1:] - delay_ms[:-1]).sum())

@@ -69,9 +69,8 @@ class Drop(Link):
         frames, packets = _spans("frames", self.frames), _spans("packets", self.packets)
 
         def put(packet: Packet) -> None:
-            if any(packet.frame in span for span in frames) or any(
-                packet.number in span for span in packets
-            ):
+            is_of_a_listed_frame = any(packet.frame in span for span in frames)
+            if is_of_a_listed_frame or any(packet.number in span for span in packets):
                 out.lose(packet, "dropped")
             else:
                 out.deliver(packet)

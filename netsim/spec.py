@@ -123,9 +123,11 @@ def _parse(words: list[str], folder: Path | None) -> Link:
     try:
         if issubclass(kind, Netem | Tbf | Htb | Bottleneck):
             return kind(" ".join(words[1:]))
-        return kind(
-            **parse_settings(kind, words[1:]), **({"folder": folder} if kind is Trace else {})
-        )
+        settings = parse_settings(kind, words[1:])
+        if kind is Trace:
+            settings["folder"] = folder
+        return kind(**settings)
     except ValueError as error:
-        hint = " Put spaces around a | that ends a link." * any("|" in word for word in words)
+        has_a_bar = any("|" in word for word in words)
+        hint = " Put spaces around a | that ends a link." if has_a_bar else ""
         raise ValueError(f"In the link {' '.join(words)!r}: {error}{hint}") from None

@@ -78,11 +78,8 @@ class SteppedElement(ABC):
 
     def seconds_spent(self, flow: int, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
         """Return how long each of a flow's packets took to be sent once, and then to be handed on."""
-        packets, queued_s, after_s = (
-            self._packets[: self._offered],
-            np.zeros(count),
-            np.zeros(count),
-        )
+        packets = self._packets[: self._offered]
+        queued_s, after_s = np.zeros(count), np.zeros(count)
         own = np.flatnonzero(packets["flow"] == flow)[::-1]  # So that a first copy is written last.
         records, numbers = self.records[own], packets["number"][own]
         aired_s = np.where(records["aired_s"] > 0, records["aired_s"], records["out_s"])

@@ -30,6 +30,12 @@ def parse_time_s(text: str) -> float:
     return 0.0 if text == "0" else _parse(text, _SECONDS, "a time with its unit, such as 100ms")
 
 
+def check_later(at_s: float, before_s: float) -> None:
+    """Refuse a change of settings that does not come after the one before it."""
+    if at_s <= before_s:
+        raise ValueError("each time after 'at' must be later than the one before, and than 0.")
+
+
 def parse_rate_bps(text: str) -> float:
     """Read ``5mbit``. As in tc, ``mbps`` is mega*bytes* a second.
 

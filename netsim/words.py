@@ -35,10 +35,13 @@ def _convert(key: str, text: str, annotation: str) -> object:
         return text if key == "file" else text.lower()
     if "None" in annotation and text.lower() == "none":
         return None
+    if annotation == "bool":
+        if text.lower() not in _SWITCHES:
+            raise ValueError(f"{key}={text} is not true or false.")
+        return _SWITCHES[text.lower()]
+    is_whole = annotation.startswith("int")
     try:
-        if annotation == "bool":
-            return _SWITCHES[text.lower()]
-        return int(text) if annotation.startswith("int") else float(text)
-    except (KeyError, ValueError):
-        kind = {"boo": "true or false", "int": "a whole number"}.get(annotation[:3], "a number")
+        return int(text) if is_whole else float(text)
+    except ValueError:
+        kind = "a whole number" if is_whole else "a number"
         raise ValueError(f"{key}={text} is not {kind}.") from None

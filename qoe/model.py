@@ -25,11 +25,11 @@ Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike]
 class Model(ABC):
     """The base class of the quality models, which turn rows of named inputs into scores.
 
-    Get one from `load_model`, or from a trainer's `model_`. It is a `ProxyMos`, a `NeuralNet` or
-    a `FuzzySystem`.
+    Get one from `load_model`, or from a trainer's `model_`. It is a `ProxyMos`, a `DamageMos`, a
+    `NeuralNet` or a `FuzzySystem`.
 
     Attributes:
-        kind: The model's type in its file: `proxy`, `nn` or `fuzzy`.
+        kind: The model's type in its file: `proxy`, `damage`, `nn` or `fuzzy`.
         ranges: The inputs in order, each with the least and greatest value that the model knows.
         scale: The worst and best score. Scores are clipped to it.
         labels: In words, what the model was fitted to, and whether people gave those labels.

@@ -12,8 +12,9 @@ from collections.abc import Iterable
 
 import dpkt
 
+from codec import rtp
 from codec.capture.datagram import Datagram, Findings, host_of
-from codec.capture.ts_packets import PACKET_BYTES, is_transport_stream, sync_offset
+from codec.capture.ts_packets import PACKET_BYTES, SYNC, is_transport_stream, sync_offset
 
 _STUN_COOKIE, _STUN_DATA, _TURN_INDICATIONS = b"\x21\x12\xa4\x42", 0x13, (b"\0\x16", b"\0\x17")
 _SRT_HEADER_BYTES, _SAMPLE = 16, 200
@@ -32,10 +33,8 @@ def conversations(datagrams: Iterable[Datagram]) -> list[list[Datagram]]:
 def _without_turn(datagrams: list[Datagram]) -> list[Datagram]:
     """One datagram can look like TURN's by chance, so most of them must."""
     sample = datagrams[:_SAMPLE]
-    if (
-        sum(_relayed(each) is not None or _is_stun(each.payload) for each in sample)
-        <= len(sample) / 2
-    ):
+    of_turn = sum(_relayed(each) is not None or _is_stun(each.payload) for each in sample)
+    if of_turn <= len(sample) / 2:
         return datagrams
     unwrapped = []
     for datagram in datagrams:
@@ -66,7 +65,7 @@ def _relayed(datagram: Datagram) -> bytes | None:
 def is_plain_transport_stream(datagrams: list[Datagram]) -> bool:
     """Return whether the bytes are MPEG-TS and nothing else, however the datagrams cut them."""
     sample = datagrams[:_SAMPLE]
-    if sum(each.cut and each.payload[:1] == b"\x47" for each in sample) > len(sample) / 2:
+    if sum(each.cut and each.payload[:1] == SYNC for each in sample) > len(sample) / 2:
         return True
     if sum(is_transport_stream(each.payload) for each in sample) > len(sample) / 2:
         return True
@@ -94,11 +93,11 @@ def leave_out(datagram: Datagram, findings: Findings) -> None:
     payload, reason = datagram.payload, "are other UDP"
     if _is_stun(payload):
         reason = "are STUN"
-    elif len(payload) >= 8 and payload[0] >> 6 == 2 and 192 <= payload[1] <= 223:
+    elif len(payload) >= 8 and payload[0] >> 6 == 2 and payload[1] in rtp.RTCP_TYPES:
         reason = "are RTCP"
     elif 20 <= int.from_bytes(payload[:1]) <= 25 and payload[1:2] == b"\xfe":
         reason = "are DTLS"
-    elif b"v=0\r\n" in payload and b"\nm=" in payload and len(findings.descriptions) < 1000:
+    elif b"v=0\r\n" in payload and b"\nm=" in payload and findings.has_room_for_a_description:
         text = payload[payload.index(b"v=0\r\n") :].decode(errors="replace")
         findings.descriptions.append((host_of(datagram.source), text))
         reason = "are session descriptions"

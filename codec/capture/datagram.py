@@ -11,6 +11,9 @@ import dpkt
 #: The IPv4 and UDP headers, which a packet is counted with where it came without them.
 PLAIN_HEADER_BYTES = 28
 TCP, WLAN, RTPDUMP = "TCP", "802.11", "rtpdump"
+#: How a header of LLC and SNAP begins. It has eight bytes, of which the last two are an EtherType.
+SNAP = b"\xaa\xaa\x03"
+_MOST_DESCRIPTIONS = 1000
 
 
 class Datagram(NamedTuple):
@@ -42,6 +45,10 @@ class Findings:
     dropped_by_capture: int = 0
     #: How often bytes of an RTSP connection are missing.
     holes_in_tcp: int = 0
+
+    @property
+    def has_room_for_a_description(self) -> bool:
+        return len(self.descriptions) < _MOST_DESCRIPTIONS
 
 
 class LeftOut(Exception):

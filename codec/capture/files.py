@@ -13,8 +13,6 @@ from codec.capture.records import looks_like_a_capture, read_records
 from codec.capture.wrappings import Unwrapper
 from codec.probe import check_file
 
-_UDP = 17
-
 
 def is_capture(path: Path) -> bool:
     check_file(path)
@@ -33,10 +31,11 @@ def read_datagrams(path: Path, findings: Findings | None = None) -> Iterator[Dat
 
 def write_pcap(path: Path, packets: Iterable[tuple[int, bytes]], port: int) -> None:
     """Write (nanoseconds, UDP payload) pairs as Ethernet, between two addresses kept for examples."""
+    source, destination = bytes([192, 0, 2, 1]), bytes([192, 0, 2, 2])
     with path.open("wb") as file:
         writer = dpkt.pcap.Writer(file, snaplen=2**18, nano=True)
         for time_ns, payload in packets:
             udp = dpkt.udp.UDP(sport=port, dport=port, ulen=8 + len(payload), data=payload)
-            ip = dpkt.ip.IP(src=bytes([192, 0, 2, 1]), dst=bytes([192, 0, 2, 2]), p=_UDP, data=udp)
+            ip = dpkt.ip.IP(src=source, dst=destination, p=dpkt.ip.IP_PROTO_UDP, data=udp)
             frame = dpkt.ethernet.Ethernet(src=b"\2\0\0\0\0\1", dst=b"\2\0\0\0\0\2", data=ip)
             writer.writepkt(bytes(frame), Decimal(time_ns) / 10**9)

@@ -11,13 +11,13 @@ import numpy as np
 
 from codec import rtp
 from codec.capture.sdp import Section
-from codec.capture.ts_packets import is_transport_stream, sync_offset
+from codec.capture.ts_packets import PACKET_BYTES, is_transport_stream, sync_offset
 from codec.capture.units import nearest_step
 
 H264, TS_IN_RTP, TS_IN_UDP = "H.264 over RTP", "MPEG-TS over RTP", "MPEG-TS over UDP"
 OTHER_RTP, SRTP, RTX = "other RTP", "encrypted RTP (SRTP)", "RTP retransmissions"
 
-_FIRST_DYNAMIC_TYPE, _TS_TYPE, _SAMPLE = 35, 33, 500
+_FIRST_DYNAMIC_TYPE, _SAMPLE = 35, 500
 #: RFC 3551, tables 4 and 5. The other static types are sound at 8 kHz.
 _STATIC = {6: 16_000, 10: 44_100, 11: 44_100, 16: 11_025, 17: 22_050}
 _STATIC |= dict.fromkeys((14, 25, 26, 28, 31, 32, 33, 34), 90_000)
@@ -51,9 +51,10 @@ def identify(packets: Timed, sections: Sequence[Section]) -> Format:
         return Format(H264, _in_turn(video, by_type), red_types=red)
     main = types[0]
     payloads = _payloads(by_type[main])
-    is_ts = _mostly([sync_offset(each) is not None for each in payloads if len(each) > 376])
+    long_payloads = [each for each in payloads if len(each) > 2 * PACKET_BYTES]
+    is_ts = _mostly([sync_offset(each) is not None for each in long_payloads])
     is_ts |= _mostly([is_transport_stream(each) for each in payloads])
-    if is_ts or (main == _TS_TYPE and not _is_noise(payloads)):
+    if is_ts or (main == rtp.TS_PAYLOAD_TYPE and not _is_noise(payloads)):
         return Format(TS_IN_RTP, frozenset([main]), red_types=red)
     described = [section for section in sections if section.has_type(main)]
     name, clock_hz = next(filter(None, (each.encoding(main) for each in described)), ("", None))
@@ -125,7 +126,8 @@ def _other_kind(main: int, payloads: list[bytes], name: str, described: list[Sec
     # Sound can look like noise too, but its packets are small.
     is_large = max(map(len, payloads), default=0) > 400 and name in ("", "H264", "H265")
     is_secure = any(section.is_secure for section in described)
-    if is_secure or ((is_dynamic or main == _TS_TYPE) and is_large and _is_noise(payloads)):
+    may_be_video = is_dynamic or main == rtp.TS_PAYLOAD_TYPE
+    if is_secure or (may_be_video and is_large and _is_noise(payloads)):
         return SRTP
     name = _SDP_NAMES.get(name, name) or _STATIC_VIDEO.get(main, "")
     if not name and is_dynamic and _mostly([_is_hevc(payload) for payload in payloads]):
@@ -137,11 +139,10 @@ def _clock_hz(payload_type: int, packets: Timed) -> int | None:
     """A dynamic type's clock is the usual one that its timestamps and arrivals agree with."""
     if payload_type < _FIRST_DYNAMIC_TYPE:
         return _STATIC.get(payload_type, 8000)
-    rates, stride = [], max(1, len(packets) // 3)
+    rates_hz, stride = [], max(1, len(packets) // 3)
     for (then_ns, then), (now_ns, now) in zip(packets[:_SAMPLE], packets[stride:], strict=False):
         if now_ns > then_ns:
-            rates.append(
-                nearest_step(now.timestamp - then.timestamp, 32) * 1e9 / (now_ns - then_ns)
-            )
-    measured = np.median(rates) if rates else 0
-    return next((hz for hz in _USUAL_CLOCKS_HZ if abs(measured / hz - 1) < 0.04), None)
+            ticks = nearest_step(now.timestamp - then.timestamp, 32)
+            rates_hz.append(ticks * 1e9 / (now_ns - then_ns))
+    measured_hz = np.median(rates_hz) if rates_hz else 0
+    return next((hz for hz in _USUAL_CLOCKS_HZ if abs(measured_hz / hz - 1) < 0.04), None)

@@ -52,10 +52,10 @@ class RtpUnits:
     ) -> list[Unit]:
         # Some cameras send several units as one, with their start codes between them.
         parts = [part for data in found for _, part in nal.split([nal.START_CODE + data])]
-        units, packets = [], range(first.number, last + 1)
+        units, packets, stamp_s = [], range(first.number, last + 1), first.stamp_s or 0.0
         for place, data in enumerate(parts, 1):
             is_last = place == len(parts)
             room, self._room = self._room, 0
-            marks = (marker and is_last, is_whole or not is_last)
-            units.append(Unit(data, packets, first.stamp_s or 0.0, first.clock, room, *marks))
+            ends_frame, is_all_there = marker and is_last, is_whole or not is_last
+            units.append(Unit(data, packets, stamp_s, first.clock, room, ends_frame, is_all_there))
         return units

@@ -69,10 +69,8 @@ class HoleCounter:
         near_s = self._whole_s[max(0, at - _NEIGHBOURS) : at + _NEIGHBOURS] or [self._period_s]
         period_s = max(statistics.mean(near_s), 1e-3)
         span_s = frames[-1].stamp_s - frames[0].stamp_s
-        by_time, headers = (
-            max(0, round(span_s / period_s) - 1),
-            self._headers(frames[0], frames[-1]),
-        )
+        by_time = max(0, round(span_s / period_s) - 1)
+        headers = self._headers(frames[0], frames[-1])
         # With B frames, a frame's gap in decode order lies elsewhere.
         room = math.inf if self._is_reordered else sum(each.room + 1 for each in frames[1:]) - 1
         if max(near_s) < _STEADY * min(near_s):

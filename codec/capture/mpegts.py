@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 from codec import rtp
 from codec.capture.clock import Clock
-from codec.capture.ts_packets import PCR_HZ, Demultiplexer, TsPacket
+from codec.capture.ts_packets import PCR_HZ, START_CODE, Demultiplexer, TsPacket
 from codec.capture.ts_tables import begins_video
 from codec.capture.units import MOST_UNIT_BYTES, Received, Unit, nearest_step
 
-_START_CODE = b"\0\0\1"
 #: No frame waits longer in a decoder's buffer (ISO/IEC 13818-1, 2.14.3.1).
 _LONGEST_WAIT_S = 10.0
 _MOST_FRAMES_A_SECOND = 240
@@ -96,10 +95,8 @@ class TsUnits:
     def _begin_a_pes(self, header: bytes, received: Received) -> None:
         length = int.from_bytes(header[4:6])
         self._header_left, self._body_left = 9 + header[8], length + 6 if length else -1
-        has_pts, has_dts = (
-            header[7] & 0x80 and len(header) >= 14,
-            header[7] & 0x40 and len(header) >= 19,
-        )
+        has_pts = header[7] & 0x80 and len(header) >= 14
+        has_dts = header[7] & 0x40 and len(header) >= 19
         if not has_pts:  # It goes on with the frame before, if that is known.
             return
         pts = _time(header[9:14])
@@ -118,12 +115,12 @@ class TsUnits:
         units, searched = [], max(0, len(self._buffer) - 2)
         self._buffer += body
         self._pieces.append(piece)
-        while (end := self._buffer.find(_START_CODE, searched)) >= 0:
+        while (end := self._buffer.find(START_CODE, searched)) >= 0:
             data = bytes(self._buffer[:end]).rstrip(b"\0")
             if self._has_begun and data:
                 ends_frame = self._piece_at(len(data) - 1).pes is not piece.pes
                 units.append(self._unit(data, ends_frame, is_whole=True))
-            start = end + len(_START_CODE)
+            start = end + len(START_CODE)
             del self._buffer[:start]
             self._pieces = [self._pieces[-1]._replace(offset=0)]
             self._has_begun, searched = True, 0

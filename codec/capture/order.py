@@ -95,7 +95,6 @@ def _references_between(before: Frame, after: Frame) -> int:
     """Return the step in ``frame_num``, or 0 if it is not known or the loss cannot explain it."""
     if not before.header or not after.header or after.is_idr:
         return 0
-    step: int = (
-        after.header.frame_num - before.header.frame_num
-    ) % 2**after.header.sps.frame_num_bits
+    numbers: int = 2**after.header.sps.frame_num_bits
+    step = (after.header.frame_num - before.header.frame_num) % numbers
     return step if step <= after.room + 1 else 0

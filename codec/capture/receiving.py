@@ -153,9 +153,8 @@ def _matched(side: _Side, origin: _Side, trim: bool) -> np.ndarray:
     if trim:
         first, last = numbers[numbers >= 0].min(), numbers.max()
         kept = [packet for packet in origin.packets if first <= packet.number <= last]
-        origin.left_out["are trimmed"] += sum(p.records for p in origin.packets) - sum(
-            p.records for p in kept
-        )
+        trimmed = [packet for packet in origin.packets if not first <= packet.number <= last]
+        origin.left_out["are trimmed"] += sum(packet.records for packet in trimmed)
         origin.packets = [kept[0]._replace(lost_before=0), *kept[1:]]
     return numbers
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 from codec import rtp
 from codec.capture.formats import Format, without_red
+from codec.capture.ts_packets import SYNC
 from codec.capture.units import nearest_step
 
 _BLOCK, _SAMPLE, _NEAR_S = 64, 200, 5
@@ -38,4 +39,4 @@ class Originals:
             return False
         original = header._replace(payload_type=self._outer_type, payload=header.payload[2:])
         payload = without_red(original, self._format.red_types).payload
-        return rtp.looks_like_h264(payload) or payload[:1] == b"\x47"
+        return rtp.looks_like_h264(payload) or payload[:1] == SYNC

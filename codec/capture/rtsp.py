@@ -16,7 +16,7 @@ _MESSAGE = re.compile(rb"RTSP/[12]\.0 [0-9]{3}|[A-Z_]{4,16} (rtsps?://\S{1,2000}
 _PACKET = re.compile(rb"\$[\x00-\x3f]..[\x80-\xbf]", re.DOTALL)
 _EITHER = re.compile(_MESSAGE.pattern + b"|" + _PACKET.pattern, re.DOTALL)
 _LENGTH = re.compile(rb"\ncontent-length:\s*([0-9]{1,6})", re.IGNORECASE)
-_MOST_CONNECTIONS, _MOST_DESCRIPTIONS, _MOST_HEADER_BYTES = 256, 1000, 2**14
+_MOST_CONNECTIONS, _MOST_HEADER_BYTES = 256, 2**14
 #: How much may wait behind a hole before the capture is taken to have missed that segment.
 _MOST_WAITING_BYTES = 2**22
 #: A connection that shows no RTSP in this many bytes is no longer searched.
@@ -195,9 +195,10 @@ class _Parser:
         )
 
     def _note_any_description(self, message: bytes) -> None:
-        body, descriptions = message.partition(b"\r\n\r\n")[2], self._findings.descriptions
-        if b"m=" in body and len(descriptions) < _MOST_DESCRIPTIONS:
-            descriptions.append((host_of(self._template.source), body.decode(errors="replace")))
+        body = message.partition(b"\r\n\r\n")[2]
+        if b"m=" in body and self._findings.has_room_for_a_description:
+            host, text = host_of(self._template.source), body.decode(errors="replace")
+            self._findings.descriptions.append((host, text))
 
     def _charge(self, reason: str) -> None:
         self._findings.left_out[reason] += self._records

@@ -50,8 +50,10 @@ class Section:
 def sections_of(text: str) -> list[Section]:
     """A text with no ``m=`` line, such as one pasted ``a=fmtp`` line, is one section."""
     session, *media = re.split(r"(?im)^[ \t]*(?=m=)", text)
+    if not media and session.strip():
+        media = [session]
     sections = []
-    for part in media or [session] * bool(session.strip()):
+    for part in media:
         address = re.search(r"c=IN IP[46] ([^\s/]+)", part + "\n" + session, re.IGNORECASE)
         sections.append(Section(part, address[1] if address else ""))
     return sections

@@ -16,12 +16,13 @@ from codec.capture.order import mend_stamps, usual_period_s
 from codec.capture.units import Unit
 from codec.extraction import write_units
 from codec.h264 import nal
+from codec.limits import as_frame_rate
 from codec.picture import VideoFormat
 from codec.playout import LEAD, lossless
 from codec.rebuilding import watch
-from codec.stream import UNSEEN, Stream
+from codec.stream import UNSEEN, Stream, display_among
 from codec.trace import NAL_COLUMNS, stream_format, trace_stream
-from codec.video import as_frame_rate, open_video
+from codec.video import open_video
 
 _LONGEST_TURN_S = 10.0
 
@@ -62,7 +63,8 @@ def _with_gaps(frames: list[Frame], offsets: list[int], path: Path, timing: Vide
     for number, frame in enumerate(frames):
         for unit in frame.units:
             rows.append((number, nal.nal_type(unit.data), 0, 0, 0, next(remaining), len(unit.data)))
-        rows += [(number, 0, 0, 0, 0, 0, 0)] * (not frame.is_whole)
+        if not frame.is_whole:
+            rows.append((number, 0, 0, 0, 0, 0, 0))
     nals, headers = pd.DataFrame(rows, columns=NAL_COLUMNS), [frame.header for frame in frames]
     table = pd.DataFrame(
         {
@@ -99,7 +101,7 @@ def _as_shown(stream: Stream, frames: list[Frame], period_s: float) -> Stream:
     is_shown = (display >= 0) & ~np.array([frame.is_hidden for frame in frames])
     if not is_shown.any():
         raise ValueError("none of its frames can be shown")
-    display = np.where(is_shown, np.searchsorted(np.sort(display[is_shown]), display), -1)
+    display = display_among(display, is_shown)
     shown = sorted(itertools.compress(frames, is_shown), key=lambda frame: frame.stamp_s)
     pairs = itertools.pairwise(shown)
     turns_s = np.array([(b.stamp_s - a.stamp_s) / (1 + b.unseen_before) for a, b in pairs])

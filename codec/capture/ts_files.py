@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from codec.capture.ts_packets import PACKET_BYTES, WITH_PARITY_BYTES
+from codec.capture.ts_packets import PACKET_BYTES, SYNC, WITH_PARITY_BYTES
 
 #: From one sync byte to the next. Blu-ray's and camcorders' files put a time before each packet.
 _STRIDES = (PACKET_BYTES, 192, WITH_PARITY_BYTES)
-_SAMPLE_BYTES, _SYNC = 2**18, b"G"
+_SAMPLE_BYTES = 2**18
 
 
 def transport_packets(path: Path) -> Iterator[bytes]:
@@ -24,7 +24,7 @@ def transport_packets(path: Path) -> Iterator[bytes]:
             at = found.start()
             # One damaged sync byte costs only its own packet.
             while at + PACKET_BYTES <= len(data) and any(
-                data[later : later + 1] in (_SYNC, b"") for later in (at + stride, at + 2 * stride)
+                data[later : later + 1] in (SYNC, b"") for later in (at + stride, at + 2 * stride)
             ):
                 yield data[at : at + PACKET_BYTES]
                 at += stride
@@ -33,4 +33,4 @@ def transport_packets(path: Path) -> Iterator[bytes]:
 
 def _in_step(stride: int) -> re.Pattern[bytes]:
     """Match a sync byte that four more follow."""
-    return re.compile(b"%b(?=(?:.{%d}%b){4})" % (_SYNC, stride - 1, _SYNC), re.DOTALL)
+    return re.compile(b"%b(?=(?:.{%d}%b){4})" % (SYNC, stride - 1, SYNC), re.DOTALL)

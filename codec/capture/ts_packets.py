@@ -9,7 +9,9 @@ PACKET_BYTES = 188
 WITH_PARITY_BYTES = 204
 NULL_PID = 0x1FFF
 PCR_HZ = 27_000_000
-_SYNC = 0x47
+SYNC = b"\x47"
+#: What a PES packet begins with, and each unit of the video in it.
+START_CODE = b"\0\0\1"
 #: The fourth bytes of packets that have only a payload, with their counters in turn.
 _PLAIN_IN_TURN = bytes(range(0x10, 0x20)) * 32
 
@@ -36,7 +38,7 @@ def is_transport_stream(payload: bytes) -> bool:
 def without_parity(payload: bytes) -> bytes:
     """Return a datagram whose packets have 204 bytes with packets of 188, and any other as it is."""
     count, header = divmod(len(payload), WITH_PARITY_BYTES)
-    if not count or header not in (0, 12) or payload[header::WITH_PARITY_BYTES].strip(b"\x47"):
+    if not count or header not in (0, 12) or payload[header::WITH_PARITY_BYTES].strip(SYNC):
         return payload
     if is_transport_stream(payload[header:]):  # 51 packets are as long as 47 with parity.
         return payload
@@ -48,17 +50,17 @@ def sync_offset(payload: bytes) -> int | None:
     """Return where the first packet begins, if there are enough sync bytes to tell."""
     if is_transport_stream(payload):
         return 0
-    at = payload.find(_SYNC, 0, PACKET_BYTES)
+    at = payload.find(SYNC, 0, PACKET_BYTES)
     while at >= 0:
         is_sure = len(payload) - at >= PACKET_BYTES
         if is_sure and _is_in_step(payload, at):
             return at
-        at = payload.find(_SYNC, at + 1, PACKET_BYTES)
+        at = payload.find(SYNC, at + 1, PACKET_BYTES)
     return None
 
 
 def _is_in_step(data: bytes, at: int) -> bool:
-    return not data[at::PACKET_BYTES].strip(b"\x47")
+    return not data[at::PACKET_BYTES].strip(SYNC)
 
 
 class Demultiplexer:
@@ -88,7 +90,7 @@ class Demultiplexer:
         if (last := self._last.get(pid)) is None:
             return None
         counters = _PLAIN_IN_TURN[last[0] + 1 : last[0] + 1 + count]
-        if payload[3::PACKET_BYTES] != counters or payload[::PACKET_BYTES] != b"\x47" * count:
+        if payload[3::PACKET_BYTES] != counters or payload[::PACKET_BYTES] != SYNC * count:
             return None
         if any(payload[at::PACKET_BYTES] != payload[at : at + 1] * count for at in (1, 2)):
             return None
@@ -99,7 +101,7 @@ class Demultiplexer:
         data = self._rest + payload
         goes_on = self._is_in_step and not after_loss and _is_in_step(data, 0)
         # One damaged sync byte among whole packets costs only its own.
-        goes_on |= not self._rest and len(data) % PACKET_BYTES == 0 and data[:1] == b"\x47"
+        goes_on |= not self._rest and len(data) % PACKET_BYTES == 0 and data[:1] == SYNC
         self.lost_step = self._is_in_step and not goes_on
         if not goes_on:
             offset = sync_offset(payload)
@@ -111,7 +113,7 @@ class Demultiplexer:
 
     def _packet(self, data: bytes) -> TsPacket:
         pid, counter = int.from_bytes(data[1:3]) & 0x1FFF, data[3] & 15
-        if pid == NULL_PID or data[0] != _SYNC or data[1] & 0x80:  # The last marks an error.
+        if pid == NULL_PID or data[0] != SYNC[0] or data[1] & 0x80:  # The last marks an error.
             return TsPacket(NULL_PID, False, 0, False, False, None, b"")
         adaptation = 1 + data[4] if data[3] & 0x20 else 0
         flags = data[5] if adaptation > 1 else 0
@@ -127,5 +129,8 @@ class Demultiplexer:
         else:
             missing = (counter - self._last.get(pid, (counter - 1,))[0] - 1) % 16
             self._last[pid] = (counter, payload)
-        stuffed = adaptation > (0 if not flags else 8 if flags & 0x10 else 2)
-        return TsPacket(pid, bool(data[1] & 0x40), missing, stuffed, data[3] > 0x7F, pcr, payload)
+        needed_bytes = 0  # Of the adaptation field: its length and flags, and any PCR.
+        if flags:
+            needed_bytes = 8 if flags & 0x10 else 2
+        starts, stuffed, scrambled = bool(data[1] & 0x40), adaptation > needed_bytes, data[3] > 0x7F
+        return TsPacket(pid, starts, missing, stuffed, scrambled, pcr, payload)

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from codec.capture.ts_packets import Demultiplexer, TsPacket
+from codec.capture.ts_packets import START_CODE, Demultiplexer, TsPacket
 
 H264, SCRAMBLED = "H.264", "scrambled"
 #: ISO/IEC 13818-1, Table 2-34.
@@ -49,12 +49,12 @@ class ProgrammeMaps:
     def push(self, packet: TsPacket) -> bool:
         """Return whether the packet changed a programme."""
         if packet.starts:
-            section = packet.payload[1 + packet.payload[0] :] if packet.payload else b""
+            section = _after_the_pointer(packet.payload)
             self._sections.pop(packet.pid, None)
         else:
             begun = self._sections.pop(packet.pid, None)
             section = begun + packet.payload if begun else b""
-        if len(section) < 12 or section[0] != _PROGRAMME_MAP:
+        if not _is_a_map(section):
             return False
         if len(section) < (size := _section_bytes(section)):
             self._sections[packet.pid] = section
@@ -75,7 +75,7 @@ def _is_intact(section: bytes) -> bool:
 def begins_video(packet: TsPacket) -> bool:
     """Return whether it has the header of a video PES packet."""
     body = packet.payload
-    return packet.starts and len(body) > 8 and body[:3] == b"\0\0\1" and body[3] >> 4 == 0xE
+    return packet.starts and len(body) > 8 and body[:3] == START_CODE and body[3] >> 4 == 0xE
 
 
 def video_codecs(payloads: Iterable[bytes]) -> dict[int, str]:
@@ -95,9 +95,17 @@ def video_codecs(payloads: Iterable[bytes]) -> dict[int, str]:
 
 
 def _videos_listed(payload: bytes) -> list[Track]:
-    section = payload[1 + payload[0] :] if payload else b""
-    is_a_map = len(section) >= 12 and section[0] == _PROGRAMME_MAP
-    return _programme(section).videos if is_a_map else []
+    section = _after_the_pointer(payload)
+    return _programme(section).videos if _is_a_map(section) else []
+
+
+def _after_the_pointer(payload: bytes) -> bytes:
+    """The first byte says how many more lie before the section that begins in this packet."""
+    return payload[1 + payload[0] :] if payload else b""
+
+
+def _is_a_map(section: bytes) -> bool:
+    return len(section) >= 12 and section[0] == _PROGRAMME_MAP
 
 
 def _section_bytes(section: bytes) -> int:
@@ -131,7 +139,9 @@ def _sounds_in(descriptors: bytes) -> Iterator[str]:
 
 def _by_its_start(pes: bytes) -> str:
     """A frame begins with a delimiter in H.264 and HEVC, and with a header in MPEG-2."""
-    start = pes[9 + pes[8] :].partition(b"\0\0\1")[2][:2]
+    start = pes[9 + pes[8] :].partition(START_CODE)[2][:2]
     if start[:1] in (b"\0", b"\xb3", b"\xb8"):
         return "MPEG-2"
-    return "HEVC" if start in (b"\x46\x01", b"\x40\x01") else H264 if start[:1] == b"\x09" else ""
+    if start in (b"\x46\x01", b"\x40\x01"):
+        return "HEVC"
+    return H264 if start[:1] == b"\x09" else ""

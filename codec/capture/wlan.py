@@ -6,12 +6,11 @@ import struct
 from collections import OrderedDict
 from collections.abc import Iterator
 
-from codec.capture.datagram import LeftOut
+from codec.capture.datagram import SNAP, LeftOut
 
 _IS_PADDED, _FCS_IS_BAD = 0x20, 0x40  # Radiotap's flags.
 _DATA, _NO_DATA, _QOS = 0x08, 0x40, 0x80  # In the first byte of the frame control field.
 _MORE_FRAGMENTS, _RETRY, _PROTECTED, _HT_CONTROL = 0x04, 0x08, 0x40, 0x80  # In the second.
-_SNAP = b"\xaa\xaa\x03"
 _REMEMBERED_FRAMES, _RETRIES_END_NS = 4096, 10**9
 
 
@@ -52,7 +51,8 @@ class Wlan:
             at += -at % 4
         self._check_is_new(frame[4:16] + frame[22:24] + bytes([qos & 0x0F]), flags, time_ns)
         for body in _subframes(frame[at:]) if qos & 0x80 else [frame[at:]]:
-            yield int.from_bytes(body[6:8]) if body.startswith(_SNAP) else 0, body[8:]
+            ether_type = int.from_bytes(body[6:8]) if body.startswith(SNAP) else 0
+            yield ether_type, body[8:]
 
     def _check_is_new(self, name: bytes, flags: int, time_ns: int) -> None:
         heard_ns = self._heard_ns.get(name)

@@ -12,6 +12,7 @@ import dpkt
 from codec.capture.datagram import (
     PLAIN_HEADER_BYTES,
     RTPDUMP,
+    SNAP,
     WLAN,
     Datagram,
     Findings,
@@ -116,7 +117,7 @@ class Unwrapper:
 
     def _ethernet(self, data: bytes, seen: _Seen) -> list[Datagram]:
         (kind,) = struct.unpack_from("!H", data, 12)
-        if kind <= 1500 and data[14:17] == b"\xaa\xaa\x03":  # ns-3 can write LLC and SNAP.
+        if kind <= 1500 and data[14:17] == SNAP:  # ns-3 can write LLC and SNAP.
             return self._typed(int.from_bytes(data[20:22]), data[22:], seen)
         return self._typed(kind, data[14:], seen)
 

@@ -34,10 +34,8 @@ def parse_dump(text: str, name: object) -> pd.DataFrame:
                 rows.append((time_ns, int(in_rtp[2]), int(in_rtp[1]) + RTP_BYTES, lost))
             elif identifier:
                 rows.append((time_ns, int(identifier[1]), int(size[1]) if size else 0, lost))
-        elif (
-            time and line.endswith(")") and len(line) < 1000
-        ):  # tcpdump -v goes on in the next line.
-            held = line
+        elif time and line.endswith(")") and len(line) < 1000:
+            held = line  # tcpdump -v goes on in the next line.
         elif line and line[0] != "#":
             skipped.append((number, line))
     if skipped and not rows:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+#: What ends the payload of a NAL unit, before the padding.
+STOP_BIT = "1"
 _NEEDS_ESCAPE = re.compile(b"\x00\x00(?=[\x00-\x03])")
 
 

@@ -199,7 +199,10 @@ def _parse_slice(nal: bytes, most_bytes: int, sets: ParameterSets) -> SliceHeade
     if idr:
         bits.ue(65535)
     if sps.order_type == 0 or (sps.order_type == 1 and not sps.order_always_zero):
-        bits.u(sps.order_lsb_bits) if sps.order_type == 0 else bits.se()
+        if sps.order_type == 0:
+            bits.u(sps.order_lsb_bits)
+        else:
+            bits.se()
         if pps.bottom_field_order and not is_field:
             bits.se()
     identity_bits = bits.since(start)
@@ -234,7 +237,8 @@ def _skip_prediction(bits: BitReader, kind: int, sps: Sps, pps: Pps) -> None:
         if bits.flag():
             while bits.ue(3) != 3:
                 bits.ue()
-    if pps.weighted_b == 1 if kind == _B else pps.weighted_p:
+    has_weights = pps.weighted_b == 1 if kind == _B else pps.weighted_p
+    if has_weights:
         chroma = sps.chroma_format != 0 and not sps.separate_planes
         for _ in range(1 + chroma):
             bits.ue(7)

@@ -14,17 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from codec.h264 import nal
-from codec.h264.bits import escape, pack, ue
+from codec.h264.bits import STOP_BIT, escape, pack, ue
 from codec.h264.headers import SliceHeader, Sps
 
 _P_SLICE, _I_SLICE, _I_PCM = 5, 7, 25
-_STOP_BIT = "1"
 
 
 def copy_picture(lost: SliceHeader, pps_id: int) -> list[bytes]:
     """Return a PPS and a P slice that skips every macroblock: a copy of the latest reference."""
     macroblocks = lost.sps.width_mbs * lost.sps.height_mbs
-    body = pack(_slice_header(lost, _P_SLICE, pps_id) + ue(macroblocks) + _STOP_BIT)
+    body = pack(_slice_header(lost, _P_SLICE, pps_id) + ue(macroblocks) + STOP_BIT)
     return [_pps(lost, pps_id), _slice_nal(lost, body)]
 
 
@@ -46,7 +45,7 @@ def intra_picture(lost: SliceHeader, pps_id: int, planes: Sequence[NDArray[Any]]
     lead = np.frombuffer(pack(ue(_I_PCM)), np.uint8)
     macroblocks = np.hstack([np.broadcast_to(lead, (len(samples), len(lead))), samples])
     header = pack(_slice_header(lost, _I_SLICE, pps_id) + ue(_I_PCM))
-    body = header + macroblocks.tobytes()[len(lead) :] + pack(_STOP_BIT)
+    body = header + macroblocks.tobytes()[len(lead) :] + pack(STOP_BIT)
     return [_pps(lost, pps_id), _slice_nal(lost, body)]
 
 
@@ -77,7 +76,7 @@ def _pps(lost: SliceHeader, pps_id: int) -> bytes:
         ue(0) * 3,  # The default quantisers.
         "100",  # Deblocking control is present; no constrained intra; no redundant pictures.
     ]
-    return bytes([0x60 | nal.PPS]) + escape(pack("".join(fields) + _STOP_BIT))
+    return bytes([0x60 | nal.PPS]) + escape(pack("".join(fields) + STOP_BIT))
 
 
 def _slice_header(lost: SliceHeader, slice_type: int, pps_id: int) -> str:

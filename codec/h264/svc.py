@@ -7,14 +7,13 @@ sequence parameter set. That does not hold for B slices, whose direct prediction
 from __future__ import annotations
 
 from codec.h264 import nal, vui
-from codec.h264.bits import BitReader, escape, pack
+from codec.h264.bits import STOP_BIT, BitReader, escape, pack
 from codec.h264.headers import read_sps
 
 _HIGH, _SCALABLE_BASELINE, _SCALABLE_HIGH = 100, 83, 86
 _IS_SVC, _IDR, _NO_INTER_LAYER_PREDICTION, _USES_BASE_PICTURE = 0x80, 0x40, 0x80, 0x10
 #: Nothing is predicted from the unit, its picture is for output, and the two reserved bits.
 _DISCARDABLE_AND_SHOWN = 0x0F
-_STOP_BIT = "1"
 
 
 def plain_slice(unit: bytes) -> bytes:
@@ -50,7 +49,7 @@ def needs_another_layer(unit: bytes) -> bool:
 def plain_sps(unit: bytes) -> bytes:
     """Return a subset sequence parameter set as a plain one of the High profile."""
     level_onwards = _up_to_the_extension(unit).since(16)
-    body = f"{_HIGH:08b}" + "0" * 8 + level_onwards + _STOP_BIT
+    body = f"{_HIGH:08b}" + "0" * 8 + level_onwards + STOP_BIT
     return bytes([unit[0] & 0xE0 | nal.SPS]) + escape(pack(body))
 
 
@@ -66,7 +65,7 @@ def layer_sps(unit: bytes) -> bytes:
         "1",  # Slice headers are restricted to the plain fields.
         "00",  # No SVC usability information, and no further extension.
     ]
-    return bytes([unit[0] & 0xE0 | nal.SUBSET_SPS]) + escape(pack("".join(fields) + _STOP_BIT))
+    return bytes([unit[0] & 0xE0 | nal.SUBSET_SPS]) + escape(pack("".join(fields) + STOP_BIT))
 
 
 def has_plain_slice_headers(unit: bytes) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from codec.colour import Tags
-from codec.h264.bits import BitReader, escape, pack
+from codec.h264.bits import STOP_BIT, BitReader, escape, pack
 from codec.h264.headers import read_sps
 
 _EXTENDED_ASPECT, _UNSPECIFIED_FORMAT = 255, 5
@@ -58,8 +58,8 @@ def _split(unit: bytes) -> _Parts:
     sps = read_sps(bits)
     before_the_vui = bits.since(0)
     if not bits.flag():
-        no_aspect_or_overscan, stop_bit = "00", "1"
-        after = "0" * _FLAGS_AFTER_THE_SIGNAL + stop_bit
+        no_aspect_or_overscan = "00"
+        after = "0" * _FLAGS_AFTER_THE_SIGNAL + STOP_BIT
         return _Parts(before_the_vui + "1" + no_aspect_or_overscan, Signal(), after)
     _skip_aspect_and_overscan(bits)
     before = bits.since(0)

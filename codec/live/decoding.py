@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from codec.colour import FULL_RANGE
 from codec.faults import CheckedDecoder, Decoded
 
 #: FFmpeg's decoder for each codec that a programme may list.
@@ -23,7 +24,7 @@ SOUND_DECODERS = {
     "E-AC-3": "eac3",
 }
 _MOST_PIXELS, _LEAST_SIDE = 4096 * 2304, 16
-_FULL_RANGE, _JPEG_QUANTISER = 2, 6
+_JPEG_QUANTISER = 6
 _TO_LIMITED_RANGE = (16 + np.arange(256) * 219 / 255).round().astype(np.uint8)
 
 
@@ -62,7 +63,7 @@ def luma_of(frame: Any) -> NDArray[np.uint8]:
         frame = frame.reformat(format="yuv420p")
     plane = frame.planes[0]
     luma = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)
-    return _TO_LIMITED_RANGE[luma] if frame.color_range == _FULL_RANGE else luma
+    return _TO_LIMITED_RANGE[luma] if frame.color_range == FULL_RANGE else luma
 
 
 class Previewer:

@@ -72,11 +72,9 @@ class LiveFlow:
         """What of the flow is not watched, in a sentence."""
         if isinstance(self._reader, ProgrammeReader):
             return self._reader.remark
-        return (
-            f"The flow is {self.kind}, which is not decoded."
-            if self.kind and not self._reader
-            else ""
-        )
+        if self.kind and not self._reader:
+            return f"The flow is {self.kind}, which is not decoded."
+        return ""
 
     @property
     def parameter_sets(self) -> bytes:
@@ -86,10 +84,9 @@ class LiveFlow:
         return nal.join(parameter_sets_for(self._sections, min(self._format.payload_types)))
 
     def push(self, payload: bytes, time_ns: int) -> None:
-        datagram = Datagram(
-            time_ns, "", "", len(payload) + PLAIN_HEADER_BYTES, without_parity(payload)
-        )
-        self.counts.size_bytes += datagram.size_bytes
+        size_bytes = len(payload) + PLAIN_HEADER_BYTES
+        datagram = Datagram(time_ns, "", "", size_bytes, without_parity(payload))
+        self.counts.size_bytes += size_bytes
         if self._receiver:
             self._receive(datagram)
         else:
@@ -207,8 +204,8 @@ def _format_of(sample: list[Datagram], sections: Sequence[Section]) -> formats.F
         ]
         if sum(0 < abs(step) < 100 for step in steps) > len(sample) / 3:
             return formats.identify(own, sections)
-    is_long = [each.payload for each in sample if len(each.payload) >= 3 * PACKET_BYTES]
-    in_step = sum(sync_offset(payload) is not None for payload in is_long)
+    long_payloads = [each.payload for each in sample if len(each.payload) >= 3 * PACKET_BYTES]
+    in_step = sum(sync_offset(payload) is not None for payload in long_payloads)
     whole = sum(is_transport_stream(each.payload) for each in sample)
-    is_ts = in_step > len(is_long) / 2 or whole > len(sample) / 2
+    is_ts = in_step > len(long_payloads) / 2 or whole > len(sample) / 2
     return formats.Format(formats.TS_IN_UDP) if is_ts else None

@@ -10,7 +10,7 @@ from codec import rtp
 from codec.capture.ts_packets import PACKET_BYTES, Demultiplexer
 from codec.capture.ts_tables import begins_video
 
-_PACKETS_IN_A_DATAGRAM, _TS_PAYLOAD_TYPE = 7, 33
+_PACKETS_IN_A_DATAGRAM = 7
 
 
 class Loop:
@@ -40,6 +40,6 @@ class Loop:
         stamps = np.round((lap * self.lap_s + self.sent_s) * rtp.CLOCK_HZ).astype(int).tolist()
         numbered = enumerate(zip(stamps, payloads, strict=True), lap * len(payloads))
         return [
-            rtp.RtpPacket(_TS_PAYLOAD_TYPE, False, number, stamp, 1, payload).to_bytes()
+            rtp.RtpPacket(rtp.TS_PAYLOAD_TYPE, False, number, stamp, 1, payload).to_bytes()
             for number, (stamp, payload) in numbered
         ]

@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from codec.capture.ts_packets import PACKET_BYTES, Demultiplexer, TsPacket
+from codec.capture.ts_packets import PACKET_BYTES, START_CODE, Demultiplexer, TsPacket
 from codec.capture.ts_tables import Programme, ProgrammeMaps, Track
 from codec.capture.units import Received
 from codec.live.decoding import SOUND_DECODERS, VIDEO_DECODERS
-
-_PES_START = b"\0\0\1"
 
 
 class Chunk(NamedTuple):
@@ -92,7 +90,7 @@ class ProgrammeReader:
             self._scrambled.add(packet.pid)
         elif packet.starts or packet.pid in self._header_left:
             header = self._header_left.pop(packet.pid, 0)
-            if packet.starts and len(payload) > 8 and payload.startswith(_PES_START):
+            if packet.starts and len(payload) > 8 and payload.startswith(START_CODE):
                 header = 9 + payload[8]
                 self._scrambled.discard(packet.pid)
             if header > len(payload):

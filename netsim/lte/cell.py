@@ -52,8 +52,8 @@ class Lte(LteSettings, Link):
     `lte_upper_layer`.
 
     The model leaves out the uplink, control channel errors and capacity, lost ACKs, several
-    transmit antennas, the gap
-    of a handover, fading of the interference, and the core network's delay.
+    transmit antennas, the gap of a handover, fading of the interference, and the core network's
+    delay.
 
     `Simulation.table` gives three tables, in which background UEs are numbered after the others:
 

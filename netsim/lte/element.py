@@ -91,16 +91,16 @@ class LteElement(SteppedElement):
             _end_tti(cell, self.records, self.finished, self._log, taken)
 
     def _view(self) -> SchedulerView:
-        cell, head = self._cell, self._cell.ues["head"]
+        cell = self._cell
         now_s = float(cell.counts["tti"][0]) * cell.tti_s
-        failed = cell.failed[np.arange(len(head)), cell.ues["failed_next"] % cell.failed.shape[1]]
-        head = np.where(cell.ues["repeat_bytes"], failed["first"], head)
+        head_delay_s = np.empty(len(cell.ues))
+        schedulers.fill_head_delays(cell, self.records, now_s, head_delay_s)
         return SchedulerView(
             time_s=now_s,
             rate_bits=cell.rate_bits[:, : len(cell.groups)] * cell.ues["wants"][:, None],
             average_bits=cell.ues["average_bits"].copy(),
             queue_bytes=cell.ues["queue_bytes"] + cell.ues["repeat_bytes"],
-            head_delay_s=np.where(head == state.NONE, 0.0, now_s - self.records["in_s"][head]),
+            head_delay_s=head_delay_s,
         )
 
     def _blocks(self) -> pd.DataFrame:
@@ -121,12 +121,13 @@ def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: i
     # Blocks that are in HARQ when the window closes may fail too, and so may those that repeat parts.
     most_failed = 2 * arq.WINDOW if link.rlc == "am" else 1
     step_db = _OUTER_LOOP_STEP_DB if link.outer_loop else 0.0
+    scheduler = schedulers.EXTERNAL
+    if not callable(link.scheduler):
+        scheduler = SCHEDULERS.index(link.scheduler)
     return state.Cell(
         tti_s=link.tti_ms / 1e3,
         elements_per_rb=float(data_elements(link.control_symbols) * link.tti_ms),
-        scheduler=schedulers.EXTERNAL
-        if callable(link.scheduler)
-        else SCHEDULERS.index(link.scheduler),
+        scheduler=scheduler,
         urgency=-math.log10(schedulers.LATE_SHARE) / (link.target_delay_ms / 1e3),
         receivers=int(link.ues),
         cqi_delay=int(link.cqi_delay_tti),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_CARRIER_HZ, _LIGHT_M_S, _RB_HZ = 2e9, 299_792_458.0, 180e3
+_CARRIER_HZ, _LIGHT_M_S, RB_HZ = 2e9, 299_792_458.0, 180e3
 RAYS, LANES = 16, 64
 
 #: Rays turn in single precision, and are set again from double precision this often, which
@@ -97,7 +97,7 @@ def make_fading(
         rays = np.exp(2j * np.pi * draws[1:]) / np.sqrt(RAYS)
     # Lengths are padded to whole vectors of the processor, which is much faster than a remainder.
     rays, turn = (np.pad(each, [(0, 0), (0, -channels % LANES)]) for each in (rays, turn))
-    frequency_hz = np.arange(resource_blocks + -resource_blocks % LANES) * _RB_HZ
+    frequency_hz = np.arange(resource_blocks + -resource_blocks % LANES) * RB_HZ
     response = amplitude[:, None] * np.exp(-2j * np.pi * np.outer(delay_ns * 1e-9, frequency_hz))
     taps = aligned(np.zeros(rays.shape[1] // LANES, _TAPS))
     for name, values in (("ray", rays), ("turn", turn)):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from netsim.lte.fading import RB_HZ
 from netsim.lte.settings import RESOURCE_BLOCKS, LteSettings
 
 _Points = NDArray[np.complex128]  # Positions in metres, as x + iy.
@@ -20,7 +21,7 @@ _SIXTH_TURN = np.exp(1j * np.pi / 3 * np.arange(6))
 _BORESIGHTS_DEG = np.array([0.0, 120.0, 240.0])
 _BEAMWIDTH_DEG, _FRONT_TO_BACK_DB = 70.0, 20.0
 _SHADOWING_DISTANCE_M, _SITE_CORRELATION = 50.0, 0.5
-_THERMAL_NOISE_DBM_HZ, _RB_HZ = -174.0, 180e3
+_THERMAL_NOISE_DBM_HZ = -174.0
 _WAVES, _BATCH, _MAX_BATCHES = 64, 256, 2000
 
 
@@ -88,7 +89,7 @@ class Placement:
         loss_db = self._loss_db(self._fixed_db, self._points + travelled_m * self._headings)
         received_mw = np.sort(10 ** ((cell.power_dbm - loss_db) / 10), axis=1)
         noise_mw = 10 ** ((_THERMAL_NOISE_DBM_HZ + cell.noise_figure_db) / 10)
-        noise_mw *= RESOURCE_BLOCKS[cell.bandwidth_mhz] * _RB_HZ
+        noise_mw *= RESOURCE_BLOCKS[cell.bandwidth_mhz] * RB_HZ
         interference_mw = cell.neighbour_load * received_mw[:, :-1].sum(axis=1)
         # Rounded, so that a processor's last bit in a cosine does not reach the packets.
         return np.asarray(10 * np.log10(received_mw[:, -1] / (interference_mw + noise_mw))).round(2)

@@ -13,6 +13,8 @@ from netsim.lte.fading import Fading, make_fading
 from netsim.lte.geometry import Placement
 from netsim.lte.settings import LteSettings
 
+_RBS = 50
+
 
 def placed_ues(cell: LteSettings, drops: int) -> pd.DataFrame:
     """Return the UEs of this many independent placements."""
@@ -21,31 +23,31 @@ def placed_ues(cell: LteSettings, drops: int) -> pd.DataFrame:
 
 def fading_gains(profile: str, ttis: int = 400, ues: int = 150) -> NDArray[np.complex128]:
     """Return the complex gain by millisecond, UE and RB at 60 km/h."""
-    rng = np.random.default_rng(5)
-    fading = make_fading(
-        profile, ues=ues, resource_blocks=50, speed_kmh=60, tti_s=1e-3, depth=1, rng=rng
-    )
-    gains = np.zeros((ttis, ues, 50), complex)
+    fading = _sample_fading(profile, ues)
+    gains = np.zeros((ttis, ues, _RBS), complex)
     for tti in range(ttis):
         for ue in _each_channel(fading, tti):
-            gains[tti, ue] = fading.gain[0, :50] + 1j * fading.gain[1, :50]
+            gains[tti, ue] = fading.gain[0, :_RBS] + 1j * fading.gain[1, :_RBS]
     return gains
 
 
 def combined_powers(antennas: int, ues: int = 1000) -> NDArray[np.float64]:
     """Return independent samples of an RB's fading power after maximum-ratio combining."""
-    rng = np.random.default_rng(5)
-    fading = make_fading(
-        "scme",
+    fading = _sample_fading("scme", ues, antennas)
+    return np.array([fading.power[ue, 0, 0] for ue in _each_channel(fading, 0)], float)
+
+
+def _sample_fading(profile: str, ues: int, antennas: int = 1) -> Fading:
+    return make_fading(
+        profile,
         ues=ues,
-        resource_blocks=50,
+        resource_blocks=_RBS,
         speed_kmh=60,
         tti_s=1e-3,
         depth=1,
-        rng=rng,
+        rng=np.random.default_rng(5),
         antennas=antennas,
     )
-    return np.array([fading.power[ue, 0, 0] for ue in _each_channel(fading, 0)], float)
 
 
 def _each_channel(fading: Fading, tti: int) -> Iterator[int]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from netsim.compiled import inlined
+from netsim.compiled import inlined, kernel
 from netsim.lte.state import NONE, Cell
 
 PROPORTIONAL_FAIR, ROUND_ROBIN, MAX_CI, M_LWDF, EXP_PF, EXTERNAL = range(6)
@@ -57,6 +57,13 @@ def head_delay_s(cell: Cell, u: int, packets: Any, now_s: float) -> float:
     if ue["repeat_bytes"]:
         index = cell.failed[u, ue["failed_next"] % cell.failed.shape[1]]["first"]
     return 0.0 if index == NONE else float(now_s - packets[index]["in_s"])
+
+
+@kernel
+def fill_head_delays(cell: Cell, packets: Any, now_s: float, delays_s: Any) -> None:
+    """Write every UE's ``head_delay_s`` into ``delays_s``, for a user's scheduler."""
+    for u in range(len(cell.ues)):
+        delays_s[u] = head_delay_s(cell, u, packets, now_s)
 
 
 @inlined

@@ -119,14 +119,17 @@ def _surprises(stage: Stage) -> list[str]:
     chances = {"duplicate": stage.duplicate, "corrupt": stage.corrupt, "reorder": stage.reorder}
     if stage.loss_model == "random":
         chances["loss"] = stage.loss
-    found = [
-        f"with a correlation of {100 * correlation:g}%, {option} {100 * chance:g}% really hits about "
-        f"{100 * real_chance(chance, correlation):.2g}% of packets, as in Linux."
-        + " For bursts, use 'loss burst RATE LENGTH' or gemodel."
-        * (option == "loss")
-        for option, (chance, correlation) in chances.items()
-        if chance and correlation
-    ]
+    found = []
+    for option, (chance, correlation) in chances.items():
+        if chance and correlation:
+            real_pct = 100 * real_chance(chance, correlation)
+            text = (
+                f"with a correlation of {100 * correlation:g}%, {option} {100 * chance:g}% really "
+                f"hits about {real_pct:.2g}% of packets, as in Linux."
+            )
+            if option == "loss":
+                text += " For bursts, use 'loss burst RATE LENGTH' or gemodel."
+            found.append(text)
     if stage.jitter_s and not stage.rate_bps:
         found.append("jitter reorders packets, as in Linux. Add a rate to keep their order.")
     if stage.jitter_s and stage.delay_correlation:

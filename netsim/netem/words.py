@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from netsim.link import suggest
-from netsim.units import parse_rate_bps, parse_share, parse_time_s
+from netsim.units import check_later, parse_rate_bps, parse_share, parse_time_s
 
 DISTRIBUTIONS = ("uniform", "normal", "pareto", "paretonormal")
 _MAX_JITTER_S, _MAX_DELAY_S = 2.147483647, 3600.0
@@ -51,10 +51,7 @@ def parse_stages(text: str) -> tuple[Stage, ...]:
             stages.append(_checked(settings, remarks, correlated))
             remarks, correlated = [], False
             settings = {"start_s": _numbers(words, "at", [parse_time_s])[0]}
-            if settings["start_s"] <= stages[-1].start_s:
-                raise ValueError(
-                    "each time after 'at' must be later than the one before, and than 0."
-                )
+            check_later(settings["start_s"], before_s=stages[-1].start_s)
         elif option in _OPTIONS:
             new = _OPTIONS[option](words)
             remarks += new.pop("remarks", [])
@@ -138,7 +135,7 @@ def _delay(words: list[str]) -> dict[str, Any]:
         "jitter_s": min(jitter_s, _MAX_JITTER_S),
         "delay_correlation": correlation,
         "correlated": len(values) > 2,
-        "remarks": ["jitter is cut to 2.147 s, as in Linux."] * (jitter_s > _MAX_JITTER_S),
+        "remarks": ["jitter is cut to 2.147 s, as in Linux."] if jitter_s > _MAX_JITTER_S else [],
     }
 
 
@@ -156,9 +153,8 @@ def _burst_length(word: str) -> float:
 
 
 def _loss(words: list[str]) -> dict[str, Any]:
-    model = (
-        words.pop() if words and words[-1] in ("random", "state", "gemodel", "burst") else "random"
-    )
+    is_named = words and words[-1] in ("random", "state", "gemodel", "burst")
+    model = words.pop() if is_named else "random"
     if model == "burst":
         values = _numbers(words, "loss burst", [parse_share, _burst_length])
         if len(values) < 2 or values[0] > values[1] / (values[1] + 1):

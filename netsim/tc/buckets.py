@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 import warnings
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from netsim.link import suggest
-from netsim.units import parse_rate_bps, parse_size_bytes, parse_time_s
+from netsim.units import check_later, parse_rate_bps, parse_size_bytes, parse_time_s
 
 _SYNONYMS = {"buffer": "burst", "maxburst": "burst", "lat": "latency", "minburst": "mtu"}
 _SYNONYMS |= {"cbuffer": "cburst", "cmaxburst": "cburst"}
@@ -58,8 +59,7 @@ def parse_shapings(kind: str, text: str) -> tuple[Shaping, ...]:
     for part in later:
         time, *words = part.split() or [""]
         parts.append((parse_time_s(time), words))
-        if parts[-1][0] <= parts[-2][0]:
-            raise ValueError("each time after 'at' must be later than the one before, and than 0.")
+        check_later(parts[-1][0], before_s=parts[-2][0])
     if not any(words for _, words in parts):
         raise ValueError(f"{kind} needs a rate, as in '{kind} rate 1mbit'.")
     make = _tbf if kind == "tbf" else _htb
@@ -68,11 +68,8 @@ def parse_shapings(kind: str, text: str) -> tuple[Shaping, ...]:
 
 def _values(words: list[str], readers: Mapping[str, Callable[[str], float]]) -> dict[str, float]:
     values: dict[str, float] = {}
-    for place in range(0, len(words), 2):
-        key, value = (
-            _SYNONYMS.get(words[place], words[place]),
-            "".join(words[place + 1 : place + 2]),
-        )
+    for word, value in itertools.zip_longest(words[::2], words[1::2], fillvalue=""):
+        key = _SYNONYMS.get(word, word)
         if key == "linklayer" and value == "ethernet":
             continue
         if key not in readers:
@@ -99,11 +96,11 @@ def _tbf(start_s: float, words: list[str]) -> Shaping:
         buckets.append(Bucket(given["peakrate"], given["mtu"]))
     elif "mtu" in given:
         warnings.warn("tbf: mtu and minburst have no effect without a peakrate.", stacklevel=1)
-    waiting = [rate / 8 * given.get("latency", 0) + depth for rate, depth in buckets]
+    waiting_bytes = [rate / 8 * given.get("latency", 0) + depth for rate, depth in buckets]
     return Shaping(
         start_s=start_s,
         buckets=tuple(buckets),
-        limit_bytes=given.get("limit", min(waiting)),
+        limit_bytes=given.get("limit", min(waiting_bytes)),
         overhead_bytes=given.get("overhead", 0),
         least_bytes=given.get("mpu", 0),
     )

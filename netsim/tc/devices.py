@@ -314,4 +314,6 @@ def _specs(history: list[tuple[float, _Stack]]) -> list[str]:
     shaper = next((place for place, kind in enumerate(kinds) if kind != "netem"), len(kinds))
     if kinds[shaper + 1 :] not in ((), ("netem",)):
         raise ValueError(f"Under a {kinds[shaper]}, only a single netem is modelled.")
-    return specs[:shaper] + [" child ".join(specs[shaper:])] * (shaper < len(kinds))
+    if shaper == len(kinds):
+        return specs
+    return [*specs[:shaper], " child ".join(specs[shaper:])]

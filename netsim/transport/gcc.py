@@ -10,8 +10,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-import numpy as np
-
+from netsim.qos import arrival_order
 from netsim.transport.feedback import Feedback
 from netsim.transport.settings import Rates
 
@@ -24,79 +23,82 @@ _LEAST_FOR_LOSS, _LOW_LOSS, _HIGH_LOSS = 20, 0.02, 0.1
 
 @dataclass
 class _Group:
-    """Packets that were sent or arrived in one burst. Times are in ms."""
+    """Packets that were sent or arrived in one burst."""
 
-    first_sent: float
-    first_arrived: float
-    sent: float
-    arrived: float
+    first_sent_ms: float
+    first_arrived_ms: float
+    sent_ms: float
+    arrived_ms: float
 
-    def takes(self, sent: float, arrived: float) -> bool:
-        gap = arrived - self.arrived
-        is_caught_up = gap <= _BURST_MS and gap < sent - self.sent
-        is_burst = is_caught_up and arrived - self.first_arrived < _LONGEST_BURST_MS
-        return is_burst or sent - self.first_sent <= _BURST_MS
+    def takes(self, sent_ms: float, arrived_ms: float) -> bool:
+        gap_ms = arrived_ms - self.arrived_ms
+        is_caught_up = gap_ms <= _BURST_MS and gap_ms < sent_ms - self.sent_ms
+        is_burst = is_caught_up and arrived_ms - self.first_arrived_ms < _LONGEST_BURST_MS
+        return is_burst or sent_ms - self.first_sent_ms <= _BURST_MS
 
 
 class OveruseDetector:
-    """Tells from the trend of the delay whether a queue is growing. Times are in ms."""
+    """Tells from the trend of the delay whether a queue is growing."""
 
     def __init__(self) -> None:
         self.signal = NORMAL
         self._group: _Group | None = None
         self._finished: _Group | None = None
         self._points: deque[tuple[float, float]] = deque(maxlen=_TREND_GROUPS)
-        self._deltas, self._total, self._smooth, self._slope = 0, 0.0, 0.0, 0.0
-        self._threshold, self._adapted_at = 12.5, math.nan
-        self._over_for: float | None = None
+        self._deltas, self._total_ms, self._smooth_ms, self._slope = 0, 0.0, 0.0, 0.0
+        self._threshold, self._adapted_at_ms = 12.5, math.nan
+        self._over_for_ms: float | None = None
         self._over_count = 0
 
-    def take(self, sent: float, arrived: float) -> None:
+    def take(self, sent_ms: float, arrived_ms: float) -> None:
         """Take the packets in the order of their arrival."""
         group = self._group
-        if group and sent < group.first_sent:  # It was overtaken.
+        if group and sent_ms < group.first_sent_ms:  # It was overtaken.
             return
-        if group and group.takes(sent, arrived):
-            group.sent, group.arrived = max(group.sent, sent), arrived
+        if group and group.takes(sent_ms, arrived_ms):
+            group.sent_ms, group.arrived_ms = max(group.sent_ms, sent_ms), arrived_ms
             return
         if group and (before := self._finished):
-            self.take_gaps(group.sent - before.sent, group.arrived - before.arrived, arrived)
-        self._finished, self._group = group, _Group(sent, arrived, sent, arrived)
+            self.take_gaps(
+                group.sent_ms - before.sent_ms, group.arrived_ms - before.arrived_ms, arrived_ms
+            )
+        self._finished, self._group = group, _Group(sent_ms, arrived_ms, sent_ms, arrived_ms)
 
-    def take_gaps(self, sending_gap: float, arrival_gap: float, now: float) -> None:
+    def take_gaps(self, sending_gap_ms: float, arrival_gap_ms: float, now_ms: float) -> None:
         self._deltas += 1
-        self._total += arrival_gap - sending_gap
-        self._smooth = _SMOOTHING * self._smooth + (1 - _SMOOTHING) * self._total
-        self._points.append((now, self._smooth))
+        self._total_ms += arrival_gap_ms - sending_gap_ms
+        self._smooth_ms = _SMOOTHING * self._smooth_ms + (1 - _SMOOTHING) * self._total_ms
+        self._points.append((now_ms, self._smooth_ms))
         slope = self._fitted_slope() if len(self._points) == _TREND_GROUPS else 0.0
         trend = _GAIN * slope * min(self._deltas, _MOST_DELTAS)
         if trend > self._threshold:
-            self._over_for = (
-                sending_gap / 2 if self._over_for is None else self._over_for + sending_gap
-            )
+            if self._over_for_ms is None:
+                self._over_for_ms = sending_gap_ms / 2
+            else:
+                self._over_for_ms += sending_gap_ms
             self._over_count += 1
-            if self._over_for > 10 and self._over_count > 1 and slope >= self._slope:
-                self.signal, self._over_for, self._over_count = OVERUSE, 0.0, 0
+            if self._over_for_ms > 10 and self._over_count > 1 and slope >= self._slope:
+                self.signal, self._over_for_ms, self._over_count = OVERUSE, 0.0, 0
         else:
             self.signal = UNDERUSE if trend < -self._threshold else NORMAL
-            self._over_for, self._over_count = None, 0
+            self._over_for_ms, self._over_count = None, 0
         self._slope = slope
-        self._adapt(abs(trend), now)
+        self._adapt(abs(trend), now_ms)
 
     def _fitted_slope(self) -> float:
-        mean_time = sum(time for time, _ in self._points) / _TREND_GROUPS
-        spread = sum((time - mean_time) ** 2 for time, _ in self._points)
-        rise = sum((time - mean_time) * delay for time, delay in self._points)
+        mean_time_ms = sum(time_ms for time_ms, _ in self._points) / _TREND_GROUPS
+        spread = sum((time_ms - mean_time_ms) ** 2 for time_ms, _ in self._points)
+        rise = sum((time_ms - mean_time_ms) * delay_ms for time_ms, delay_ms in self._points)
         return rise / spread if spread else self._slope
 
-    def _adapt(self, trend: float, now: float) -> None:
-        passed = 0.0 if math.isnan(self._adapted_at) else min(now - self._adapted_at, 100)
-        self._adapted_at = now
+    def _adapt(self, trend: float, now_ms: float) -> None:
+        is_first = math.isnan(self._adapted_at_ms)
+        passed_ms = 0.0 if is_first else min(now_ms - self._adapted_at_ms, 100)
+        self._adapted_at_ms = now_ms
         if trend <= self._threshold + 15:
             gain = 0.039 if trend < self._threshold else 0.0087
-            self._threshold = min(
-                max(self._threshold + gain * (trend - self._threshold) * passed, 6), 600
-            )
+            change = gain * (trend - self._threshold) * passed_ms
+            self._threshold = min(max(self._threshold + change, 6), 600)
 
 
 class _DelayBasedRate:
@@ -163,9 +165,7 @@ class Gcc:
         self._loss, self._cut_s, self._is_cut = 0.0, -math.inf, False
 
     def __call__(self, feedback: Feedback) -> float:
-        came = np.argsort(feedback.arrived_s, kind="stable")[
-            : np.isfinite(feedback.arrived_s).sum()
-        ]
+        came = arrival_order(feedback.arrived_s)
         for number in came.tolist():
             arrived_s = float(feedback.arrived_s[number])
             self._detector.take(1e3 * float(feedback.sent_s[number]), 1e3 * arrived_s)

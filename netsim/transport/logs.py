@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.ledger import vanished
+from netsim.environment import INSTANT_S
+from netsim.ledger import fate_columns, vanished
 from netsim.transport import messages
 from netsim.transport.messages import Message, Record
 
 _REPAIRS = {messages.MEDIA: "", messages.RETRANSMISSION: "nack", messages.PARITY: "fec"}
-#: As in play-out, a packet that comes at its deadline is in time.
-_ON_TIME_S = 2e-9
 
 
 @dataclass
@@ -47,19 +46,16 @@ class Fates:
             if not self.causes.get(number):
                 raise vanished(number, flow)
             causes[number] = self.causes[number]
-        return _fate_columns(arrived_s.round(9), copies, causes)
-
-
-def _fate_columns(arrived_s: Any, copies: Any, causes: Any) -> dict[str, Any]:
-    fates = np.array(["lost", "delivered"], object)[(copies > 0).astype(np.intp)]
-    return {"arrived_s": arrived_s, "copies": copies, "fate": fates, "cause": causes}
+        return fate_columns(arrived_s.round(9), copies, causes)
 
 
 def wire_log(record: Record, fates: Fates, flow: int) -> pd.DataFrame:
     packets, sent_s, targets_bps, _ = zip(*record.wire, strict=True)
     kinds, frames, sizes, layers, media, _ = zip(*packets, strict=True)
     columns = {"packet": np.arange(len(packets)), "kind": kinds, "media": np.array(media)}
-    columns |= {"frame": np.array(frames)} | ({"layer": np.array(layers)} if any(layers) else {})
+    columns["frame"] = np.array(frames)
+    if any(layers):
+        columns["layer"] = np.array(layers)
     columns |= {"size_bytes": np.array(sizes), "sent_s": np.round(sent_s, 9)}
     columns["target_kbps"] = np.round(np.array(targets_bps) / 1e3, 3)
     return pd.DataFrame(columns | fates.columns(len(packets), flow))
@@ -88,14 +84,14 @@ def media_log(
     )
     sent_s, repairs = traffic["sent_s"].to_numpy(float).round(9), np.full(len(traffic), "", object)
     for number, (time_s, kind) in first.items():
-        if kind != messages.MEDIA and time_s <= sent_s[number] + playout_s + _ON_TIME_S:
+        # As in play-out, a packet that comes at its deadline is in time.
+        if kind != messages.MEDIA and time_s <= sent_s[number] + playout_s + INSTANT_S:
             arrived_s[number] = round(time_s, 9)
             if not copies[number]:
                 copies[number], causes[number], repairs[number] = 1, "", _REPAIRS[kind]
-    columns = {"packet": np.arange(len(traffic))} | {
-        n: traffic[n].to_numpy() for n in traffic.columns
-    }
-    columns |= {"sent_s": sent_s} | _fate_columns(arrived_s, copies, causes)
+    columns = {"packet": np.arange(len(traffic))}
+    columns |= {name: traffic[name].to_numpy() for name in traffic.columns}
+    columns |= {"sent_s": sent_s} | fate_columns(arrived_s, copies, causes)
     return pd.DataFrame(columns | {"repaired_by": repairs})
 
 

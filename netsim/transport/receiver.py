@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from netsim.environment import RunEnvironment
+from netsim.environment import INSTANT_S, RunEnvironment
 from netsim.transport import messages
 from netsim.transport.fec import Rebuilder
 from netsim.transport.messages import Message, Record
@@ -20,7 +20,6 @@ _REPORT_S, _KEY_FRAME_WAIT_S = 0.1, 0.2
 #: IP, UDP and RTCP's header. A NACK's entry of 4 bytes covers 17 packets.
 _HEADER_BYTES, _ENTRY_BYTES, _PACKETS_IN_AN_ENTRY = 40, 4, 17
 _REPORT_BYTES, _BYTES_FOR_A_PACKET, _LARGEST_BYTES = 48, 2, 65_535
-_EARLY_S = 2e-9
 
 
 @dataclass
@@ -88,15 +87,15 @@ class Receiver:
                 numbers, kind = numbers + self._rebuilder.take_media(number), messages.PARITY
 
     def _next_s(self, period_s: float, *, may_be_now: bool = True) -> float:
-        ticks = (self._env.now + (-_EARLY_S if may_be_now else _EARLY_S)) / period_s
+        ticks = (self._env.now + (-INSTANT_S if may_be_now else INSTANT_S)) / period_s
         return max(self._env.now, math.ceil(ticks) * period_s)
 
     def _tell(
-        self, kind: str, size: int, numbers: Sequence[int] = (), times_s: Sequence[float] = ()
+        self, kind: str, size_bytes: int, numbers: Sequence[int] = (), times_s: Sequence[float] = ()
     ) -> None:
         now_s = self._env.now
         echo_s = None if math.isnan(self._transit_s) else now_s - self._transit_s
-        self._send(Message(kind, min(size, _LARGEST_BYTES), now_s, echo_s, numbers, times_s))
+        self._send(Message(kind, min(size_bytes, _LARGEST_BYTES), now_s, echo_s, numbers, times_s))
 
     def _report(self, _: object) -> None:
         came, self._unreported = self._unreported, {}
@@ -120,7 +119,7 @@ class Receiver:
             self._ask(new)
 
     def _tick(self, _: object) -> None:
-        self._is_ticking, latest_s = False, self._env.now - self._rtt_s + _EARLY_S
+        self._is_ticking, latest_s = False, self._env.now - self._rtt_s + INSTANT_S
         self._ask([number for number, each in self._missing.items() if each.asked_s <= latest_s])
 
     def _ask(self, numbers: list[int]) -> None:
@@ -129,7 +128,8 @@ class Receiver:
             missing = self._missing[number]
             missing.asked_s, missing.requests = now_s, missing.requests + 1
             is_wanted = now_s < missing.due_s and self._highest - number <= _OLDEST_PACKETS
-            asked += [number] * is_wanted
+            if is_wanted:
+                asked.append(number)
             if not is_wanted or missing.requests == _MOST_REQUESTS:
                 del self._missing[number]
         if asked:

@@ -8,7 +8,7 @@ from collections import deque
 
 import numpy as np
 
-from netsim.environment import RunEnvironment
+from netsim.environment import INSTANT_S, RunEnvironment
 from netsim.link import Inlet, Packet
 from netsim.transport import fec, messages
 from netsim.transport.feedback import Controller, Feedback
@@ -22,7 +22,7 @@ _LEAST_MEMORY_S, _MEMORY_RTTS, _MOST_REMEMBERED = 1.0, 3, 9600
 _KEY_FRAME_GAP_S, _MOST_FOR_REPAIR = 0.3, 0.5
 #: RFC 4588 puts the original's sequence number first.
 _RETRANSMISSION_BYTES = 2
-_REPAIR_WINDOW_S, _EARLY_S = 1.0, 2e-9
+_REPAIR_WINDOW_S = 1.0
 
 
 class Sender:
@@ -63,7 +63,7 @@ class Sender:
                 self._resend(number)
         elif message.kind == messages.REPORT:
             self._control(message)
-        elif now_s - self._obeyed_s >= _KEY_FRAME_GAP_S - _EARLY_S:
+        elif now_s - self._obeyed_s >= _KEY_FRAME_GAP_S - INSTANT_S:
             self._wants_key, self._obeyed_s = True, now_s
 
     def _capture(self, place: int) -> None:
@@ -95,7 +95,7 @@ class Sender:
         """Return media's share of the last second's bytes. Targets and pacers cover repair too."""
         totals, now_s = self._totals, self._env.now
         totals.append((now_s, self._media_bytes, self._repair_bytes))
-        while len(totals) > 2 and now_s - totals[0][0] > _REPAIR_WINDOW_S + _EARLY_S:
+        while len(totals) > 2 and now_s - totals[0][0] > _REPAIR_WINDOW_S + INSTANT_S:
             totals.popleft()
         media, repair = self._media_bytes - totals[0][1], self._repair_bytes - totals[0][2]
         return media / (media + repair) if media else 1.0
@@ -111,9 +111,9 @@ class Sender:
     def _resend(self, number: int) -> None:
         now_s = self._env.now
         memory_s = max(_LEAST_MEMORY_S, _MEMORY_RTTS * self._rtt_s)
-        is_forgotten = now_s - self._first_sent_s[number] > memory_s + _EARLY_S
+        is_forgotten = now_s - self._first_sent_s[number] > memory_s + INSTANT_S
         is_forgotten |= len(self._first_sent_s) - number > _MOST_REMEMBERED
-        if is_forgotten or now_s - self._resent_s.get(number, -math.inf) < self._rtt_s - _EARLY_S:
+        if is_forgotten or now_s - self._resent_s.get(number, -math.inf) < self._rtt_s - INSTANT_S:
             return
         packet, self._resent_s[number] = self.record.media[number], math.inf
         size = packet.size_bytes + _RETRANSMISSION_BYTES

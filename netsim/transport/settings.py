@@ -168,9 +168,8 @@ class Transport:
             )
         parsed = _parse(self.parts)
         object.__setattr__(self, "parts", "+".join(map(spec_of, parsed.values())))
-        limits = {
-            f.name: v for f in dataclasses.fields(Rates) if (v := getattr(self, f.name)) is not None
-        }
+        names = [each.name for each in dataclasses.fields(Rates)]
+        limits = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         if self.controller is not None:
             if not callable(self.controller):
                 raise TypeError(f"controller must be a function, not {self.controller!r}.")
@@ -218,10 +217,10 @@ class Parts:
 def parts_of(transport: Transport) -> Parts:
     parsed = transport._parsed
     rates = next((part for part in parsed.values() if isinstance(part, Rates)), None)
-    usual_pace = _NADA_PACE if "nada" in parsed else Pace() if rates else None
-    return Parts(
-        "nack" in parsed, "pli" in parsed, parsed.get("fec"), parsed.get("pace", usual_pace), rates
-    )
+    pace = parsed.get("pace")
+    if rates and not pace:
+        pace = _NADA_PACE if "nada" in parsed else Pace()
+    return Parts("nack" in parsed, "pli" in parsed, parsed.get("fec"), pace, rates)
 
 
 def as_transport(transport: str | Transport | None) -> Transport | None:

@@ -93,9 +93,10 @@ class Wifi(WifiSettings, Link):
 
     @property
     def peak_bps(self) -> float:
-        return 1e6 * (
-            self.rate_mbps or RATES_MBPS[self.standard][-1 if self.mcs is None else self.mcs]
-        )
+        if self.rate_mbps:
+            return 1e6 * self.rate_mbps
+        rates_mbps = RATES_MBPS[self.standard]
+        return 1e6 * (rates_mbps[-1] if self.mcs is None else rates_mbps[self.mcs])
 
     def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
         from netsim.wifi.element import WifiElement  # Imports Numba, which takes a while.

@@ -22,9 +22,8 @@ _LEGACY = {
     54.0: (17.0, 17.6, 18.4, 19.3),
 }
 # MCS 0 to 6 have the modulation and code of a legacy rate, on 52 subcarriers in place of 48.
-_HT = {rate * 52 / 48: _LEGACY[rate] for rate in _LEGACY if rate != 9} | {
-    65.0: (18.2, 18.8, 19.7, 20.5)
-}
+_HT = {rate * 52 / 48: _LEGACY[rate] for rate in _LEGACY if rate != 9}
+_HT[65.0] = (18.2, 18.8, 19.7, 20.5)
 _CURVES = {"a": _LEGACY, "g": _LEGACY, "n": _HT}
 
 RATES_MBPS = {standard: tuple(curves) for standard, curves in _CURVES.items()}

@@ -145,20 +145,20 @@ class Inference(Model):
 
     def _in_words(self, rule: Rule) -> str:
         def clause(name: str, sets: tuple[FuzzySet, ...], term: int) -> str:
-            return f"{name} is {'not ' * (term < 0)}{sets[abs(term) - 1].name}"
+            verb = "is not" if term < 0 else "is"
+            return f"{name} {verb} {sets[abs(term) - 1].name}"
 
         pairs = zip(self.input_sets.items(), rule.when, strict=True)
         when = f" {rule.connective} ".join(clause(*item, term) for item, term in pairs if term)
-        weight = f" (weight {rule.weight:g})" * (rule.weight != 1)
+        weight = f" (weight {rule.weight:g})" if rule.weight != 1 else ""
         return f"if {when} then {clause(self.output, self.output_sets, rule.then)}{weight}"
 
     def _strengths(self, x: Floats) -> Floats:
         """Return how strongly each rule (first axis) fires for each row."""
+        columns = np.ascontiguousarray(x.T)
         grades = [
             [each.membership(column) for each in sets]
-            for column, sets in zip(
-                np.ascontiguousarray(x.T), self.input_sets.values(), strict=True
-            )
+            for column, sets in zip(columns, self.input_sets.values(), strict=True)
         ]
         strengths = np.empty((len(self.rules), len(x)))
         for number, rule in enumerate(self.rules):

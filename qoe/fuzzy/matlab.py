@@ -22,7 +22,7 @@ _METHODS = {
 }
 _DEFUZZIFICATIONS = {"mamdani": ("centroid",), "sugeno": sugeno.METHODS}
 # MATLAB's Sugeno systems always use these, whatever their file says.
-_OF_SUGENO = {"implication": "prod", "aggregation": "sum"}
+_OF_SUGENO: dict[str, Any] = {"implication": "prod", "aggregation": "sum"}
 _OCTAVE_NAMES = {"algebraic_product": "prod", "algebraic_sum": "probor"}
 _SET = re.compile(r"'(.{0,200})'\s*:\s*'(\w+)'\s*,\s*\[([^\]]*)\]")
 _RULE = re.compile(r"([^,]+),([^(]+)\(([^)]+)\)\s*:\s*([12])")
@@ -36,10 +36,7 @@ def to_fis(system: Inference, name: str) -> str:
     """Return the file's text. The format has no place for the labels, or for a narrower scale."""
     family = "mamdani"
     if system._is_sugeno:
-        family, system = (
-            "sugeno",
-            dataclasses.replace(system, implication="prod", aggregation="sum"),
-        )
+        family, system = "sugeno", dataclasses.replace(system, **_OF_SUGENO)
     lines = ["[System]", f"Name={_quoted(name)}", f"Type='{family}'", "Version=2.0"]
     lines += [f"NumInputs={len(system.inputs)}", "NumOutputs=1", f"NumRules={len(system.rules)}"]
     lines += [f"{key}='{getattr(system, field)}'" for key, field in _METHODS.items()]
@@ -47,10 +44,8 @@ def to_fis(system: Inference, name: str) -> str:
         (f"Input{number}", each, system.ranges[each], system.input_sets[each])
         for number, each in enumerate(system.inputs, 1)
     ]
-    for section, each, span, sets in [
-        *variables,
-        ("Output1", system.output, system.universe, system.output_sets),
-    ]:
+    variables.append(("Output1", system.output, system.universe, system.output_sets))
+    for section, each, span, sets in variables:
         lines += [
             "",
             f"[{section}]",

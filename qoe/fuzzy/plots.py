@@ -95,7 +95,7 @@ def plot_surface(system: Inference, x: str | None, y: str | None, held: dict[str
         bar = figure.colorbar(axis.contourf(*grids, scores, levels=20))
         bar.set_label(system.output, parse_math=False)
     axis.set_xlabel(shown[0], parse_math=False)
-    axis.set_ylabel([*shown, system.output][1], parse_math=False)
+    axis.set_ylabel(system.output if len(shown) == 1 else shown[1], parse_math=False)
     axis.set_title(
         ", ".join(f"{name} = {value:.3g}" for name, value in held.items()), parse_math=False
     )

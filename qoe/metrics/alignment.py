@@ -66,9 +66,8 @@ def align(reference: Thumbnails, test: Thumbnails, stamps: Indexes | None = None
         if j == 0:
             total = cost + _SKIP_COST * (places > 0)
             continue
-        before = np.concatenate(
-            [[np.inf], total, [np.inf]]
-        )  # So that place -1 and one past the end exist.
+        # Padded, so that place -1 and one past the end exist.
+        before = np.concatenate([[np.inf], total, [np.inf]])
         least = np.minimum.accumulate(before)
         where_least = np.maximum.accumulate(np.where(before == least, np.arange(width + 2), 0))
         same = places + 1 + start - starts[j - 1]

@@ -18,7 +18,7 @@ MAX_PSNR_DB = 100.0
 #: the worst quadrant over the sampled frames of lte_sweep (seeds 1 and 2), grey screens aside.
 IMAGE_DIFF_SCALE = 0.34
 
-_MS_SSIM_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # Wang, Simoncelli and Bovik 2003.
+MS_SSIM_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)  # Wang, Simoncelli and Bovik 2003.
 _WINDOW, _MAX_WIDTH = 11, 32_768
 
 
@@ -181,8 +181,8 @@ def ms_ssim(reference: ArrayLike, test: ArrayLike) -> float:
     x: NDArray[Any]
     y: NDArray[Any]
     x, y = as_pair(reference, test)
-    weights = _MS_SSIM_WEIGHTS[: max(1, (min(x.shape) // _WINDOW).bit_length())]
-    scale = sum(_MS_SSIM_WEIGHTS) / sum(weights)
+    weights = MS_SSIM_WEIGHTS[: max(1, (min(x.shape) // _WINDOW).bit_length())]
+    scale = sum(MS_SSIM_WEIGHTS) / sum(weights)
     result = 1.0
     for weight in weights[:-1]:
         result *= max(_ssim_means(x, y)[1], 0.0) ** (weight * scale)

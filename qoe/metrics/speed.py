@@ -11,11 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from qoe.column import Column
-from qoe.metrics.fidelity import as_pair
+from qoe.metrics.fidelity import MS_SSIM_WEIGHTS, as_pair
 from qoe.metrics.metric import Footage, Luma, Measurement, Meter, Metric, Pair, mean_over_frames
 from qoe.model import Floats
 
-_SCALE_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
 _IMAGE_BLOCK, _VIDEO_BLOCK = 3, 5
 # MATLAB's antialiased bicubic kernel at one half.
 _HALVING = np.array([-3, -9, 29, 111, 111, 29, -9, -3]) / 256
@@ -68,7 +67,7 @@ def speed_qa(reference: ArrayLike, test: ArrayLike, *, multiscale: bool = False)
         if multiscale or scale == halvings:
             (s_x, h_x), (s_y, h_y) = _entropies(x, _IMAGE_BLOCK), _entropies(y, _IMAGE_BLOCK)
             difference = float(np.abs(h_x * np.log2(1 + s_x) - h_y * np.log2(1 + s_y)).mean())
-            total += difference * (_SCALE_WEIGHTS[scale] / 5 if multiscale else 1)
+            total += difference * (MS_SSIM_WEIGHTS[scale] / 5 if multiscale else 1)
         x, y = _halve(x), _halve(y)
     return total
 
@@ -101,15 +100,13 @@ def video_terms(
     """Return the spatial and temporal terms of a shrunk (reference, test) pair, given the next."""
     spatial, temporal = [], []
     for plane, next_plane in zip(now, following, strict=True):
-        (s, h), (s_t, h_t) = (
-            _entropies(plane, _VIDEO_BLOCK),
-            _entropies(next_plane - plane, _VIDEO_BLOCK),
-        )
+        s, h = _entropies(plane, _VIDEO_BLOCK)
+        s_t, h_t = _entropies(next_plane - plane, _VIDEO_BLOCK)
         spatial.append(h * np.log2(1 + s))
         temporal.append(h_t * np.log2(1 + s) * np.log2(1 + s_t))
-    return float(np.abs(spatial[0] - spatial[1]).mean()), float(
-        np.abs(temporal[0] - temporal[1]).mean()
-    )
+    spatial_term = float(np.abs(spatial[0] - spatial[1]).mean())
+    temporal_term = float(np.abs(temporal[0] - temporal[1]).mean())
+    return spatial_term, temporal_term
 
 
 def _halve(plane: Floats) -> Floats:

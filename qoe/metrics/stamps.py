@@ -31,9 +31,8 @@ def _word(number: int) -> int:
 def stamped(luma: Luma, number: int) -> Luma:
     if not 0 <= number < MAX_FRAMES:
         raise ValueError(f"A stamp holds a number below {MAX_FRAMES}, not {number}.")
-    cells = np.where(_word(number) >> np.arange(_ROWS * _COLUMNS) & 1, _WHITE, _BLACK).reshape(
-        _ROWS, -1
-    )
+    bits = _word(number) >> np.arange(_ROWS * _COLUMNS) & 1
+    cells = np.where(bits, _WHITE, _BLACK).reshape(_ROWS, -1)
     result = luma.copy()
     for corner in corners(luma.shape):
         cell = corner[0].stop // _ROWS
@@ -47,10 +46,10 @@ def read_stamp(luma: Luma) -> int | None:
     for corner in corners(luma.shape):
         cell = corner[0].stop // _ROWS
         inner = slice(cell // 4, cell - cell // 4)
-        levels = (
-            luma[corner].reshape(_ROWS, cell, _COLUMNS, cell)[:, inner, :, inner].mean(axis=(1, 3))
-        )
-        word = int((levels.ravel() > (_BLACK + _WHITE) / 2) @ (1 << np.arange(_ROWS * _COLUMNS)))
+        cells = luma[corner].reshape(_ROWS, cell, _COLUMNS, cell)
+        levels = cells[:, inner, :, inner].mean(axis=(1, 3))
+        bits = levels.ravel() > (_BLACK + _WHITE) / 2
+        word = int(bits @ (1 << np.arange(_ROWS * _COLUMNS)))
         if word == _word(word >> _CHECK_BITS):
             numbers.add(word >> _CHECK_BITS)
     return numbers.pop() if len(numbers) == 1 else None

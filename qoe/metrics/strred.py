@@ -23,9 +23,8 @@ def entropic_differences(
     reference: tuple[Luma, Luma], test: tuple[Luma, Luma]
 ) -> tuple[float, float]:
     """Return SRRED and TRRED, given two frames in turn of each video."""
-    spatial, temporal = np.abs(_scaled_entropies(*reference) - _scaled_entropies(*test)).mean(
-        axis=1
-    )
+    differences = np.abs(_scaled_entropies(*reference) - _scaled_entropies(*test))
+    spatial, temporal = differences.mean(axis=1)
     return float(spatial), float(temporal)
 
 

@@ -19,6 +19,11 @@ class Check(NamedTuple):
     #: How long the indicator must stay past a threshold.
     least_s: float
 
+    @property
+    def sign(self) -> int:
+        """The factor that makes a worse value a higher one."""
+        return 1 if self.higher_is_worse else -1
+
 
 CHECKS = {
     "blur": Check("blur", True, 0.5),
@@ -74,7 +79,7 @@ def with_defaults(changes: Thresholds | None = None) -> dict[str, tuple[float, f
         if name not in CHECKS:
             near = difflib.get_close_matches(name, CHECKS, n=2) or CHECKS
             raise ValueError(f"{name!r} is not an alarm. Did you mean {' or '.join(near)}?")
-        sign = 1 if CHECKS[name].higher_is_worse else -1
+        sign = CHECKS[name].sign
         values = [sign * np.inf] if values == ["off"] else values
         are_numbers = len(values) in (1, 2) and all(isinstance(v, int | float) for v in values)
         if not are_numbers or not sign * values[0] <= sign * values[-1]:
@@ -101,7 +106,7 @@ def find_alarms(
     for name, check in CHECKS.items():
         if check.indicator not in series:
             continue
-        sign = 1 if check.higher_is_worse else -1
+        sign = check.sign
         badness = np.where(
             blank & (check.indicator in OF_DETAIL), -np.inf, sign * series[check.indicator]
         )

@@ -21,10 +21,9 @@ def _blur(video: Floats, strength: float, rng: np.random.Generator) -> Floats:
 def _block_loss(video: Floats, strength: float, rng: np.random.Generator) -> Floats:
     """Up to 8 % of the macroblocks turn flat, at a level far from their own."""
     rows, columns = video.shape[1] // 16, video.shape[2] // 16
+    count = int(np.ceil(0.08 * strength * rows * columns))
     for frame in video:
-        for block in rng.permutation(rows * columns)[
-            : int(np.ceil(0.08 * strength * rows * columns))
-        ]:
+        for block in rng.permutation(rows * columns)[:count]:
             row, column = divmod(block, columns)
             pixels = frame[16 * row : 16 * row + 16, 16 * column : 16 * column + 16]
             pixels[:] = pixels.mean() + (80 if pixels.mean() < 128 else -80)

@@ -59,7 +59,7 @@ class AlarmTracker:
         for name, check in CHECKS.items():
             if (value := indicators.get(check.indicator)) is None:
                 continue
-            sign = 1 if check.higher_is_worse else -1
+            sign = check.sign
             yellow, red = self._thresholds[name]
             if sign * value < sign * yellow - 1e-9 or (is_blank and name in OF_DETAIL):
                 self.note_well(name, step_s)
@@ -79,7 +79,9 @@ class AlarmTracker:
         alarm = self._open.setdefault(name, Alarm(name, level, start_s, end_s, value, level))
         worst = max if name not in CHECKS or CHECKS[name].higher_is_worse else min
         alarm.end_s, alarm.value = max(alarm.end_s, end_s), worst(alarm.value, value)
-        alarm.level, alarm.level_now = "red" if level == "red" else alarm.level, level
+        alarm.level_now = level
+        if level == "red":
+            alarm.level = level
         self._well_s[name] = 0.0
 
     def note_well(self, name: str, step_s: float) -> None:
@@ -95,9 +97,8 @@ class AlarmTracker:
 
     def alarms(self, now_s: float) -> list[Alarm]:
         """Return the alarms that have ended since the last call, and then the open ones."""
-        for name in [
-            name for name, each in self._open.items() if now_s - each.end_s > _UNMEASURED_S
-        ]:
+        stale = [name for name, each in self._open.items() if now_s - each.end_s > _UNMEASURED_S]
+        for name in stale:
             self._stretches.pop(name, None)
             self._end(name)
         ended, self._ended = self._ended, []

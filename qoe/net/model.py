@@ -84,7 +84,7 @@ class NeuralNet(Model):
         fields = {
             key: value for key, value in vars(self).items() if key not in Model.__annotations__
         }
-        if not self.loss_events:  # The file, and so its hash in a database, is as it always was.
+        if not self.loss_events:  # Databases hold the hash of such a net's file, without it.
             del fields["loss_events"]
         return fields
 

@@ -26,6 +26,8 @@ from qoe.model import Floats
 _NET = Path(__file__).with_name("vfd_net.json")
 #: The viewing distance in picture heights, for pictures below each number of rows.
 _DISTANCES = {216: 8, 384: 7, 648: 5, 900: 4, math.inf: 3}
+#: The length of the edge filter, for pictures of up to each number of rows.
+_FILTER_TAPS = {216: 5, 384: 9, math.inf: 13}
 _BLOCK_DEGREES, _MAX_PSNR_DB = 0.4, 48.0
 
 
@@ -35,7 +37,8 @@ class VfdMeter(Meter):
     def __init__(self, footage: Footage) -> None:
         super().__init__()
         width, height = footage.width, footage.height
-        self._weights = features.edge_weights(5 if height <= 216 else 9 if height <= 384 else 13)
+        taps = next(taps for rows, taps in _FILTER_TAPS.items() if height <= rows)
+        self._weights = features.edge_weights(taps)
         reach = len(self._weights)
         distance = next(heights for rows, heights in _DISTANCES.items() if height < rows)
         side = min(round(distance * height * math.radians(_BLOCK_DEGREES)), width - 2 * reach)

@@ -62,10 +62,11 @@ def encode(
     """
     video, encoder = as_video(video), encoder or Encoder()
     check_show_layer(show_layer)
-    check_not_input(Path(path), video.path)
+    file = Path(path).expanduser()
+    check_not_input(file, video.path)
     check_encoding(video, encoder)
     source = encoder.source(video)
-    return encode_pictures(source.pictures(), source.format, Path(path), encoder, None, show_layer)
+    return encode_pictures(source.pictures(), source.format, file, encoder, None, show_layer)
 
 
 def encode_pictures(

@@ -60,15 +60,14 @@ def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str =
     """
     video = as_video(video)
     check_show_layer(show_layer)
-    probe.check_not_input(Path(path), video.path)
+    file = Path(path).expanduser()
+    probe.check_not_input(file, video.path)
     check_as_is(video)
     try:
         if video._is_raw:
             raise ValueError("it is raw video, not H.264")
-        samples, offsets = write_units(
-            from_first_picture(units_of(video.path), video.path), Path(path)
-        )
-        stream = trace_stream(Path(path), video._stored)
+        samples, offsets = write_units(from_first_picture(units_of(video.path), video.path), file)
+        stream = trace_stream(file, video._stored)
     except ValueError as error:
         raise ValueError(
             f"{video.path} cannot be sent as it is, because {str(error).rstrip('.')}. "

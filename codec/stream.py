@@ -98,7 +98,7 @@ class Stream:
             FileNotFoundError: If one of the four files is missing.
             ValueError: If the `.h264` file is shorter than its trace says.
         """
-        file = Path(path)
+        file = Path(path).expanduser()
         format = json.loads(file.with_suffix(".json").read_text())
         format |= {key: Fraction(format[key]) for key in ("fps", "pixel_aspect")}
         layers_shown = format.pop("layers_shown", 0)

@@ -54,7 +54,7 @@ def write_video(
         >>> Path("car.yuv").stat().st_size
         190080
     """
-    file = Path(path)
+    file = Path(path).expanduser()
     if isinstance(reception, Stream):
         reception = lossless(reception)
     check_not_input(file, reception.stream.path)

@@ -1,7 +1,7 @@
 """Give the QoS, the rebuilt video and the scores of a packet capture or of EvalVid's dumps.
 
 RECEIVED is a pcap, pcapng or rtpdump file with H.264 over RTP, or MPEG-TS over RTP or UDP; or it
-is a dump (rd).
+is a receiver's dump for EvalVid, which calls it rd.
 
 Example:
   python -m experiments.transmit carphone_pristine --link "netem delay 30ms loss 2%" --out results/a
@@ -17,7 +17,7 @@ from experiments.cli import idle_flags, options, shell
 def main() -> None:
     parser = shell.parser_for("analyse", __doc__)
     parser.add_argument("received", metavar="RECEIVED")
-    parser.add_argument("--sender", metavar="SENT", help="the sender's capture or dump (sd)")
+    parser.add_argument("--sender", metavar="SENT", help="the sender's capture or dump")
     parser.add_argument("--trace", metavar="ST", help="with dumps: the trace of the frames")
     parser.add_argument(
         "--video", metavar="V", help="the video that was sent; with dumps, its H.264"
@@ -40,7 +40,9 @@ def main() -> None:
         help="how far the receiver's clock is ahead, or auto",
     )
     parser.add_argument(
-        "--out", metavar="DIR", help="write a database of one row, and etmp4's files"
+        "--out",
+        metavar="DIR",
+        help="write a database of one row, and the files that EvalVid's etmp4 would",
     )
     for add in (options.add_receiver, options.add_metrics, options.add_videos):
         add(parser)
@@ -72,9 +74,10 @@ def main() -> None:
     for name, account in analysis.accounts.items():
         parts = "; ".join(f"{count} {reason}" for reason, count in account.items())
         shell.say(f"Of the {sum(account.values())} packets in {name}, {parts}.")
-    if args.videos:
-        load_database(args.out).export(args.videos)
+    written = load_database(args.out).export(args.videos) if args.videos else []
     print_row(analysis.figures, args.json)
+    if args.out:
+        shell.say(f"Wrote the database {args.out}" + "".join(f", and {each}" for each in written))
 
 
 def _print_flows(flows: list[dict[str, Any]], as_json: bool) -> None:

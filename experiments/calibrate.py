@@ -12,9 +12,10 @@ Example:
   python -m experiments.calibrate fuzzy --out results/models
 """
 
+import os
 from pathlib import Path
 
-from experiments.cli import options, shell
+from experiments.cli import shell
 from experiments.evidence.parts import SHIPPED
 
 
@@ -22,7 +23,7 @@ def main() -> None:
     parser = shell.parser_for("calibrate", __doc__)
     parser.add_argument("what", choices=SHIPPED)
     parser.add_argument("--out", type=Path, metavar="DIR")
-    options.add_data(parser)
+    parser.add_argument("--data", default=os.environ.get("VIDQOE_DATA"), metavar="DIR")
     parser.add_argument("--jobs", type=int, metavar="N")
     parser.add_argument("--reuse", action="store_true", help="nn: train on the stored database")
     args = parser.parse_args()

@@ -7,9 +7,10 @@ Example:
   python -m experiments.validate --parts lte --out results/validation.md
 """
 
+import os
 from pathlib import Path
 
-from experiments.cli import options, shell
+from experiments.cli import shell
 from experiments.evidence.parts import ACCURACY
 
 
@@ -18,7 +19,8 @@ def main() -> None:
     parser.add_argument(
         "--out", type=Path, default="docs/validation.md", metavar="FILE", help="%(default)s"
     )
-    options.add_data(parser)
+    data = os.environ.get("VIDQOE_DATA") or None
+    parser.add_argument("--data", type=Path, default=data, metavar="DIR")
     parser.add_argument("--parts", nargs="+", choices=ACCURACY, default=list(ACCURACY))
     parser.add_argument("--jobs", type=int, metavar="N")
     args = parser.parse_args()

@@ -92,7 +92,8 @@ class Model(ABC):
         Raises:
             ValueError: If `path` ends in `.fis` and the model is not a fuzzy system.
         """
-        text = self._as_text(Path(path))
+        path = Path(path).expanduser()
+        text = self._as_text(path)
         partial = Path(f"{path}.partial")
         try:
             partial.write_text(text, encoding="utf-8")

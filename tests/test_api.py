@@ -202,3 +202,21 @@ def test_settings_may_be_written_as_on_the_command_line(clip):
 def test_a_slip_names_its_cause(slip, said):
     with pytest.raises(TypeError, match=said):
         slip()
+
+
+def test_a_path_may_start_with_a_tilde(clip, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    shutil.copy(clip, tmp_path / "clip.y4m")
+    codec.encode("~/clip.y4m", "~/coded.h264")
+    assert codec.extract("~/coded.h264", "~/copy.h264").shown_frames == 48
+    sequence = experiments.send_video("~/clip.y4m", "drop packets=9", "~/out", report=False)
+    (folder,) = experiments.load_database("~/out").export("pcap")
+    folder.rename(tmp_path / "pcap")
+    analysis = experiments.analyse_capture(
+        "~/pcap/received.pcap", sender="~/pcap/sent.pcap", sdp="~/pcap/session.sdp"
+    )
+    assert analysis.figures["packets_lost"] == 1
+    sequence.write_video("~/received.y4m")
+    assert len(experiments.monitor_video("~/received.y4m").frames) == 48
+    qoe.load_model("nn").save("~/net.json")
+    assert qoe.load_model("~/net.json").inputs == qoe.load_model("nn").inputs

@@ -33,6 +33,7 @@ def test_a_generated_page_is_current(name):
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
@@ -105,3 +106,14 @@ def test_a_notebook_holds_its_outputs_but_no_clip_and_no_path(path):
         assert not re.search(r"<video|\.py:\d|Traceback", outputs)
         assert ".pair(" not in "".join(cell["source"]) or "image/" not in outputs
     assert any("image/png" in json.dumps(cell["outputs"]) for cell in cells)
+
+
+def test_no_two_pages_write_to_one_folder():
+    """A reader who tries the examples in turn must not be refused. The README repeats a guide."""
+    pages_by_folder = {}
+    for page in set(PAGES) - {ROOT / "README.md", ROOT / "docs" / "reference.md"}:
+        written = r'(?:--out |(?:run_study|send_video)\(.*")(results/\w+)'
+        for folder in re.findall(written, page.read_text()):
+            pages_by_folder.setdefault(folder, set()).add(page.name)
+    assert len(pages_by_folder) > 15
+    assert {folder: pages for folder, pages in pages_by_folder.items() if len(pages) > 1} == {}

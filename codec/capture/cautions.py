@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from codec.capture import datagram
 from codec.capture.flows import Capture, Flow
@@ -69,3 +70,18 @@ def about_the_log(log: pd.DataFrame) -> None:
                 f"{count} of the {lost} lost packets are at the very {end}. If the receiver's "
                 "capture covers less time than the sender's, --trim leaves them out."
             )
+    _about_packets_under_way(log, arrived)
+
+
+def _about_packets_under_way(log: pd.DataFrame, arrived: NDArray[np.intp]) -> None:
+    """Where packets overtake each other, a capture begins and ends amid some that it never sees."""
+    in_order = arrived[np.argsort(log["arrived_s"].to_numpy()[arrived], kind="stable")]
+    depth = int((np.maximum.accumulate(in_order) - in_order).max())
+    missing = np.setdiff1d(np.arange(arrived[0], arrived[-1]), arrived)
+    near_an_end = (missing <= arrived[0] + depth) | (missing >= arrived[-1] - depth)
+    if near_an_end.any():
+        warn(
+            f"Packets come up to {depth} places out of order, and {near_an_end.sum()} of the "
+            f"{len(log) - len(arrived)} lost ones are that near the start or the end. They may only "
+            "have come before the capture began, or after it stopped."
+        )

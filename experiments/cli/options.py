@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import os
 import shlex
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -55,12 +53,6 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="default: 1")
-
-
-def add_data(parser: argparse.ArgumentParser) -> None:
-    """The folder of outside data. An empty VIDQOE_DATA names none."""
-    default = os.environ.get("VIDQOE_DATA") or None
-    parser.add_argument("--data", type=Path, default=default, metavar="DIR")
 
 
 def add_videos(parser: argparse.ArgumentParser) -> None:

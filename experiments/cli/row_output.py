@@ -19,4 +19,5 @@ def print_row(figures: Mapping[str, Any], as_json: bool) -> None:
     first = [name for name in leading if name in table and table[name].notna().any()]
     order = figures if as_json else dict.fromkeys([*first, *figures])
     shell.print_figures({name: figures[name] for name in order}, as_json)
-    shell.say(about_the_scores(table))
+    if table.filter(regex="^mos_").notna().any(axis=None):
+        shell.say(about_the_scores(table))

@@ -64,6 +64,8 @@ def about_the_scores(table: pd.DataFrame) -> str:
 def headline_columns(table: pd.DataFrame) -> list[str]:
     """Return the columns of a short table, with the leading score first."""
     names = dict.fromkeys([leading_score(table), *results.HEADLINE])
+    if "packets_late" in table and table["packets_late"].any():  # plr_pct does not count them.
+        names["packets_late"] = None
     if "psnr_db" not in table:  # With no pictures, this says most about them.
         names["frames_damaged"] = None
     if "overhead_pct" in table:  # The scores that see no compression cannot rank transports.

@@ -16,6 +16,8 @@ from experiments.comparing.settings import label_of, setting_in_words, value_in_
 from experiments.store.database import Database
 
 USUAL_SATISFIED, USUAL_SHARE_PCT = 3.5, 95.0
+#: Settings whose names end like these have a capacity without being asked for one.
+_OF_A_CROWD = ("ues", "stations", "flows", "viewers", "users")
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,12 @@ def compared(
     score: str | None = None,
     baseline: Any = None,
     satisfied: float | None = None,
-    share_pct: float = USUAL_SHARE_PCT,
+    share_pct: float | None = None,
     over: Iterable[str] = (),
     where: Mapping[str, Any] | None = None,
 ) -> Compared:
+    asks_for_capacity = satisfied is not None or share_pct is not None
+    share_pct = USUAL_SHARE_PCT if share_pct is None else share_pct
     if not 1 < share_pct <= 100 or (satisfied is not None and not math.isfinite(satisfied)):
         raise ValueError(
             "Give the share as a percentage, such as 95, and a number for what satisfies."
@@ -70,6 +74,7 @@ def compared(
     table, capacity = statistics.comparison_table(layout, judging, baseline), None
     if (
         satisfied is not None
+        and (asks_for_capacity or layout.by.endswith(_OF_A_CROWD))
         and statistics.is_numeric(column)
         and _gets_worse(table, layout, judging)
     ):
@@ -106,6 +111,13 @@ def _gets_worse(table: pd.DataFrame, layout: Layout, judging: statistics.Judging
 def _about_the_seeds(layout: Layout, table: pd.DataFrame) -> Iterator[str]:
     if (table["seeds"] < 2).any():
         yield "With one seed there is no interval, and a difference may be chance. Run more seeds."
+    never_varies = (table[["ci95", "difference_ci95"]] < 1e-9).all(axis=1)
+    if (never_varies & (table["difference"] != 0)).any() or never_varies.all():
+        yield (
+            "Where an interval is 0, every seed gave the same result, as it does on a link with "
+            "nothing random in it. That is one trial, so add loss, jitter or more clips before you "
+            "trust the difference."
+        )
     if table["difference"].isna().any():
         yield "A difference is empty where the baseline was not run with the same settings and seed."
     elif layout.rows.groupby(layout.by, dropna=False)["seed"].agg(frozenset).nunique() > 1:
@@ -128,4 +140,14 @@ def capacity_sentences(comparison: Compared) -> list[str]:
             sentences.append(f"{start} every value that was run, up to {most}, satisfies {aim}.")
         else:
             sentences.append(f"{start} {most} is the most that satisfies {aim}.")
+    if _is_capacity_uncertain(comparison):
+        sentences.append(
+            "That goes by the means. Some of their intervals reach both sides of "
+            f"{comparison.share_pct:g} %, so more seeds could give another answer."
+        )
     return sentences
+
+
+def _is_capacity_uncertain(comparison: Compared) -> bool:
+    margins = (comparison.table["satisfied_pct"] - comparison.share_pct).abs()
+    return bool((margins < comparison.table["satisfied_ci95"]).any())

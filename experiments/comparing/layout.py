@@ -126,7 +126,7 @@ def find_value(column: pd.Series, wanted: Any) -> Any:
         if value == wanted or str(wanted).strip().lower() in spellings:
             return value
     listed = ", ".join(value_in_words("", value) for value in values[:20])
-    raise ValueError(f"{column.name} is never {wanted!r} here. Its values are {listed}.")
+    raise ValueError(f"No row has {wanted!r} as its {column.name}. Its values are {listed}.")
 
 
 def _find_values(column: pd.Series, wanted: Any) -> list[Any]:

@@ -129,7 +129,7 @@ def _load(
         f"`watch`: {len(feeds) - 1} SD channels and one HD, with the mosaic open",
         f"{frames / wall_s / len(feeds):.1f} frames/s each, on {used_s / wall_s:.2f} cores; {overloaded} "
         f"of them raised `overload`, and {lost} packets were lost or dropped",
-        f"{FPS} frames/s on 2 cores" + ", missed" * bool(overloaded),
+        f"{FPS} frames/s on 2 cores" + (", missed" if overloaded else ""),
     )
     return row, readings
 

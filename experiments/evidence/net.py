@@ -54,7 +54,9 @@ def random_conditions(seed: int, cells: int, others: int) -> list[Condition]:
     ]
     for number in range(others):
         delay_ms = rng.uniform(0, 550) if rng.random() < 0.3 else float(log_uniform(1, 300))
-        loss = f" loss burst {log_uniform(0.1, 40)}% {log_uniform(1, 8)}" * (rng.random() < 0.8)
+        loss = f" loss burst {log_uniform(0.1, 40)}% {log_uniform(1, 8)}"
+        if rng.random() >= 0.8:
+            loss = ""
         jitter_ms = delay_ms * rng.choice([0, 0.05, 0.2, 0.5])
         links.append(
             f"netem delay {delay_ms:.1f}ms {jitter_ms:.2f}ms{loss} seed {1000 * seed + number}"
@@ -140,8 +142,8 @@ def findings(data: Path | None, figure: Path, jobs: int | None) -> Iterator[Find
         cases["clips and conditions"] = [data / name for name in _UNSEEN_CLIPS]
     more_inputs = [*INPUTS, "frames_damaged"]
     wider, trees = train_net(table, more_inputs), forest(table, INPUTS)
-    for name, clips in cases.items():
-        unseen = simulate(clips, conditions, jobs)
+    unseen_by_case = {name: simulate(clips, conditions, jobs) for name, clips in cases.items()}
+    for name, unseen in unseen_by_case.items():
         scores = {
             "ours": model.predict(unseen, warn=False),
             "forest": trees.predict(unseen[INPUTS]),
@@ -153,7 +155,7 @@ def findings(data: Path | None, figure: Path, jobs: int | None) -> Iterator[Find
         rmse = {
             key: qoe.agreement(each, unseen["mos_proxy"])["rmse"] for key, each in scores.items()
         }
-        method = f"{len(unseen)} LTE, Wi-Fi and NetEm sequences of {len(clips)} clips"
+        method = f"{len(unseen)} LTE, Wi-Fi and NetEm sequences of {len(cases[name])} clips"
         yield Finding(
             f"RMSE against `mos_proxy` on unseen {name}",
             "target: within 0.05 of a random forest's {forest:.3f}; `nn-1` {first:.3f}; "
@@ -184,7 +186,12 @@ def findings(data: Path | None, figure: Path, jobs: int | None) -> Iterator[Find
         "0 to 100 % of loss, at every training row's delay, jitter and burst",
         "closed form",
     )
+    yield from _pso_findings(table, figure, *unseen_by_case.popitem())
 
+
+def _pso_findings(
+    table: pd.DataFrame, figure: Path, name: str, unseen: pd.DataFrame
+) -> Iterator[Finding]:
     x, y = table[INPUTS], table["mos_proxy"]
     starts = {
         b: tradeoffs.over_starts(x, y, budget=b, starts=100, held_out=unseen)

@@ -30,7 +30,9 @@ class Usage:
     memory_mb: float
 
 
-def usage_of(*command: object, folder: Path | None = None, env: Mapping[str, str] = {}) -> Usage:
+def usage_of(
+    *command: object, folder: Path | None = None, env: Mapping[str, str] | None = None
+) -> Usage:
     """Run a program to its end. Its children's time counts too."""
     words = list(map(str, command))
     done = subprocess.run(
@@ -38,7 +40,7 @@ def usage_of(*command: object, folder: Path | None = None, env: Mapping[str, str
         capture_output=True,
         text=True,
         cwd=folder,
-        env={**os.environ, **env},
+        env={**os.environ, **(env or {})},
     )
     if done.returncode:
         raise ValueError(f"{' '.join(words)} failed; run it to see why.")

@@ -85,8 +85,10 @@ def analyse_capture(
             f"Give a playout_ms from 0 to {MAX_PLAYOUT_MS:.0f}, and conceal as one of "
             f"{', '.join(CONCEALMENTS)}."
         )
-    path = Path(received)
-    other, trace_path, sdp_path = (Path(each) if each else None for each in (sender, trace, sdp))
+    path = Path(received).expanduser()
+    other, trace_path, sdp_path = (
+        Path(each).expanduser() if each else None for each in (sender, trace, sdp)
+    )
     sent_video, original = (as_video(each) if each else None for each in (video, reference))
     settings = {
         "clip": path.stem,

@@ -89,9 +89,9 @@ def open_source(source: VideoLike, **raw: Any) -> codec.Video | Path:
     if isinstance(source, codec.Video):
         return source
     if source not in SAMPLE_CLIPS:
-        has_video, sound = tracks(Path(source))
+        has_video, sound = tracks(path := Path(source).expanduser())
         if sound and not has_video:
-            return Path(source)
+            return path
     return codec.open_video(source, **raw)
 
 

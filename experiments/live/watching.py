@@ -156,7 +156,7 @@ def _browse(path: Path, host: str, port: int, seconds: float | None) -> dict[str
     with reading(path), serving(create_app(path, None), host, port) as url:
         _say(f"No channel was given. The history in {path} is at {url}")
         with contextlib.suppress(KeyboardInterrupt):
-            threading.Event().wait(None if seconds in (None, math.inf) else seconds)
+            threading.Event().wait(seconds and min(seconds, threading.TIMEOUT_MAX))
     return {"channels": []}
 
 

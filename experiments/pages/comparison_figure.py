@@ -120,10 +120,13 @@ def _draw_line(
         x = rows[comparison.by] * (order[-1] / order[0]) ** (0.012 * offset)
     else:
         x = rows[comparison.by] + 0.012 * offset * (order[-1] - order[0])
+    below = above = rows[interval].fillna(0)
+    if plot == "satisfied":  # A share cannot leave its scale.
+        below, above = below.clip(upper=rows[value]), above.clip(upper=100 - rows[value])
     bars = axis.errorbar(
         x,
         rows[value],
-        rows[interval].fillna(0),
+        [below, above],
         color=page.COLOURS[place],
         marker=_MARKERS[place],
         markersize=4,
@@ -183,6 +186,9 @@ def _mark_the_axes(axis: Any, comparison: Compared, plot: str, letters: int) -> 
         axis.axhline(0, color="#555", linewidth=0.7)
     elif plot == "satisfied":
         axis.axhline(comparison.share_pct, color="#555", linewidth=0.7, linestyle=":")
+        aim, place = f"aim: {comparison.share_pct:g} %", (1, comparison.share_pct)
+        at_the_right = {"xycoords": axis.get_yaxis_transform(), "ha": "right", "va": "bottom"}
+        axis.annotate(aim, place, color="#555", fontsize=7, **at_the_right)
         axis.set_ylim(0, 104)
     elif comparison.is_a_mos and np.nanmax(comparison.table["mean"]) <= 5:
         axis.set(ylim=(1, 5), yticks=range(1, 6))

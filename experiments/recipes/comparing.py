@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from experiments.comparing.comparison import USUAL_SHARE_PCT, Compared, compared
+from experiments.comparing.comparison import Compared, compared
 from experiments.pages import comparison_table
 from experiments.pages.comparison_figure import (
     COLUMN_WIDTH_MM,
@@ -40,7 +40,8 @@ class Comparison:
         capacity: For each combination of the other settings, the highest value up to which enough
             viewers are satisfied, as `capacity`. It is NaN if even the lowest fails, and
             `is_highest_tried` says that none did. It is None unless the compared setting is a number
-            of which more is worse.
+            of which more is worse, and either counts viewers, as `ues` does, or `satisfied` or
+            `share_pct` was given.
         notes: What a reader must know, such as what was averaged, in sentences.
 
     Examples:
@@ -117,7 +118,7 @@ def compare_settings(
     score: str | None = None,
     baseline: Any = None,
     satisfied: float | None = None,
-    share_pct: float = USUAL_SHARE_PCT,
+    share_pct: float | None = None,
     over: str | Iterable[str] = (),
     where: Mapping[str, Any] | None = None,
 ) -> Comparison:
@@ -133,7 +134,8 @@ def compare_settings(
         baseline: The value of `by` from which differences are taken. The default is the first.
         satisfied: The score that satisfies a viewer. The default is 3.5 for a score on 1 to 5. Where
             lower is better, as for `delay_ms`, it is the highest that satisfies.
-        share_pct: The share of the viewers that must be satisfied, for the capacity.
+        share_pct: The share of the viewers that must be satisfied, for the capacity. The default
+            is 95.
         over: Settings to average over, such as `clip`.
         where: Keep only the rows in which each of these settings has this value, or one of a list.
 

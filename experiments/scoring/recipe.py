@@ -65,7 +65,9 @@ class Recipe:
             with warnings.catch_warnings(record=True, action="always") as caught:
                 model.predict(rows)
             for warning in caught:
-                warnings.warn(f"For {column}, {warning.message}", stacklevel=3)
+                warnings.warn(
+                    f"For {column}, {warning.message} No other score is affected.", stacklevel=3
+                )
 
 
 def make_recipe(

@@ -70,11 +70,19 @@ class DatabaseWriter:
         else:
             dropped = set(self.stored.cells.index) - set(ids)
         if dropped or earlier.get("scoring") != self._manifest["scoring"]:
-            lost = "" if self.stored.cells.empty or not dropped else f" (with {min(dropped)!r})"
             raise ValueError(
-                f"{self.folder} holds a database of another configuration{lost}, which was left as "
-                "it is. A study may be extended in place; for any other change, choose a new --out."
+                f"{self.folder} holds a database of another configuration, which was left as it is. "
+                f"{self._one_of(dropped)}A study may be extended in place; for any other change, "
+                "choose a new --out folder."
             )
+
+    def _one_of(self, dropped: set[str]) -> str:
+        """Return a sentence that names a stored sequence which the new study lacks."""
+        if self.stored.cells.empty or not dropped:
+            return ""
+        row = self.stored.cells.loc[min(dropped)]
+        about = ", ".join(f"{name} {row[name]}" for name in ("link", "seed") if row.get(name))
+        return f"It has {min(dropped)} ({about}), which this run would not make. "
 
     @contextlib.contextmanager
     def opened(self, ids: Collection[str]) -> Iterator[None]:

@@ -23,7 +23,7 @@ _DATABASE_FILES = (
     "ratings.sqlite",
     "replaced_ratings.csv",
 )
-_DATABASE_FOLDERS = ("sequences", "streams")
+_DATABASE_FOLDERS = ("sequences", "streams", "traces")
 
 
 @contextlib.contextmanager

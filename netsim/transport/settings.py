@@ -236,7 +236,10 @@ def _parse(text: str) -> dict[str, Any]:
         name, *words = part.split() or [""]
         try:
             if (kind := _PARTS.get(name.lower())) is None:
-                raise ValueError(f"{name!r} is not a part.{suggest(name, _PARTS)}")
+                raise ValueError(
+                    f"{name!r} is not a part.{suggest(name, _PARTS)} "
+                    "A controller of your own needs Python: see netsim.Transport."
+                )
             if kind.name in parsed:
                 raise ValueError(f"{kind.name} is given twice.")
             if joined := [word for word in words if word.lower() in _PARTS]:

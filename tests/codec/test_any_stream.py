@@ -69,6 +69,7 @@ def test_parameter_sets_that_change_at_a_lost_idr(clip, tmp_path):
 
 
 @pytest.mark.parametrize("half", [0, 1])
+@pytest.mark.slow
 def test_every_outside_stream(data, tmp_path, half):
     paths = sorted(path for path in (data / "h264").iterdir() if path.suffix != ".tsv")
     assert len(paths) == 27
@@ -89,6 +90,7 @@ def test_every_outside_stream(data, tmp_path, half):
     ("name", "count"),
     [("sample_android_slow_motion.mp4", 7), ("iibbibb_editlist_videoonly.mp4", 12)],
 )
+@pytest.mark.slow
 def test_pictures_are_counted_never_guessed(data, tmp_path, name, count):
     assert (
         experiments.send_video(data / "h264" / name, "ideal", tmp_path, report=False).row["frames"]

@@ -53,6 +53,7 @@ def test_named_loss_patterns_repair(encoded, encoder, lost, tmp_path):
 
 
 @given(st.sampled_from(ENCODERS), st.sets(st.integers(0, 47)))
+@pytest.mark.slow
 def test_any_loss_pattern_repairs(encoded, tmp_path, encoder, lost):
     check_repair(encoded(encoder), sorted(lost), tmp_path)
 

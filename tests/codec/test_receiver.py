@@ -90,6 +90,7 @@ QUIRKS = st.lists(
     QUIRKS,
     st.sampled_from(wire.ALL_WRAPPINGS),
 )
+@pytest.mark.slow
 def test_harmless_changes_change_neither_loss_nor_pictures(
     streams, tmp_path, data, which, link, seed, quirks, wrapping
 ):
@@ -126,6 +127,7 @@ def test_harmless_changes_change_neither_loss_nor_pictures(
     st.sampled_from(["3%", "12%", "burst 10% 5"]),
     st.integers(0, 999),
 )
+@pytest.mark.slow
 def test_lost_frames_are_found_without_the_senders_capture(
     streams, tmp_path, which, size, loss, seed
 ):
@@ -135,6 +137,7 @@ def test_lost_frames_are_found_without_the_senders_capture(
 
 
 @given(st.integers(0, 3), st.sampled_from([60, 1400]), st.integers(0, 999))
+@pytest.mark.slow
 def test_at_an_irregular_rate_frames_that_are_lost_amid_a_gop_are_found(
     streams, tmp_path, which, size, seed
 ):
@@ -151,6 +154,7 @@ def test_at_an_irregular_rate_frames_that_are_lost_amid_a_gop_are_found(
 
 
 @pytest.mark.parametrize("kind", [formats.H264, formats.TS_IN_UDP])
+@pytest.mark.slow
 def test_the_receiver_holds_no_more_as_a_flow_goes_on(plain_ts, kind):
     def datagram(n):
         if kind == formats.TS_IN_UDP:
@@ -185,6 +189,7 @@ def plain_ts(clip, tmp_path_factory):
     st.integers(0, 10**6),
     st.sampled_from([1, 10, 200]),
 )
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_result_or_our_error(
     streams, plain_ts, tmp_path, wrapping, kind, seed, damage
 ):

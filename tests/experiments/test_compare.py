@@ -247,3 +247,29 @@ def test_a_study_takes_patterns_and_export_takes_ids(clip, cell, tmp_path):
     )
     assert command("export", cell.folder, "--videos", "yuv", "--only", cell[3].id).status == 0
     assert [path.stem for path in (cell.folder / "videos").iterdir()] == [cell[3].id]
+
+
+def lossy(folder, link, name, values):
+    conditions = [
+        experiments.Condition(link.format(value), labels={name: value}) for value in values
+    ]
+    study = experiments.Study(
+        clips=["carphone_pristine"], conditions=conditions, seeds=[1, 2, 3], pictures=False
+    )
+    return experiments.run_study(study, folder, jobs=1, report=False)
+
+
+@pytest.mark.parametrize(
+    ("link", "is_one_trial"), [("delay {}ms", True), ("delay {}ms 9ms", False)]
+)
+def test_seeds_that_change_nothing_are_called_one_trial(tmp_path, link, is_one_trial):
+    database = lossy(tmp_path, f"netem {link}", "one_way_ms", [20, 90])
+    notes = experiments.compare_settings(database, "one_way_ms", score="delay_ms").notes
+    assert any("one trial" in note for note in notes) == is_one_trial
+
+
+def test_a_setting_that_counts_no_viewers_has_a_capacity_only_when_asked(tmp_path):
+    database = lossy(tmp_path, "netem loss {}%", "loss_pct", [0, 30])
+    assert experiments.compare_settings(database, "loss_pct").capacity is None
+    asked = experiments.compare_settings(database, "loss_pct", share_pct=90)
+    assert asked.capacity["capacity"].tolist() == [0]

@@ -133,6 +133,7 @@ def test_a_link_that_keeps_state_starts_afresh_in_each_run(clip, tmp_path):
     assert link.packets == alone["packets"][0] and alone.equals(results[:1])
 
 
+@pytest.mark.slow
 def test_a_closure_that_keeps_state_starts_afresh_in_each_run(clip, tmp_path):
     calls = 0
 

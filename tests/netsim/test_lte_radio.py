@@ -102,6 +102,7 @@ def test_effective_sinr_is_eesm():
 
 
 @given(st.sampled_from([6, 15, 50, 75, 100]), st.floats(-15, 30), st.integers(0, 999))
+@pytest.mark.slow
 def test_each_subband_reports_the_highest_cqi_that_its_eesm_reaches(rbs, mean_db, seed):
     tables, groups, mean = link_tables(50, 1.0, 3), resource_block_groups(rbs), 10 ** (mean_db / 10)
     power = np.random.default_rng(seed).exponential(size=128).astype(np.float32)

@@ -28,6 +28,7 @@ def test_a_saturated_trace_carries_its_mean_rate(tmp_path):
     ("name", "seconds", "mbps"),
     [("Verizon-LTE-short", 140, 5.028), ("ATT-LTE-driving-2016", 120, 4.560)],
 )
+@pytest.mark.slow
 def test_recorded_traces_carry_their_mean_rate(data, name, seconds, mbps):
     link = Trace(file=data / "traces" / f"{name}.down")
     assert probe_link(link, seconds=seconds)["throughput_mbps"] == pytest.approx(mbps, rel=0.01)

@@ -51,6 +51,7 @@ def test_training_repeats_and_a_saved_net_loads_the_same(tmp_path):
     assert a.model_ == b.model_ == qoe.load_model(tmp_path / "net.json")
 
 
+@pytest.mark.slow
 def test_pyswarms_leaves_no_file_and_touches_neither_logging_nor_the_global_generator(tmp_path):
     script = """
 import logging, numpy as np, qoe
@@ -99,6 +100,7 @@ def test_the_shipped_net_has_learnt_bursts_and_the_first_one_is_kept(plr_pct):
     assert np.ptp(net.scores_by_burst(qoe.load_model("nn-1"), plr_pct)) < 0.01
 
 
+@pytest.mark.slow
 def test_the_net_is_as_good_as_a_forest_on_rows_that_neither_saw():
     rows = pd.read_csv(net.TRAINING_TABLE)
     # Rows are held out in tens, since the UEs of one cell are neighbours and are not independent.

@@ -118,6 +118,7 @@ def rejected_in_fractions(votes, lost):
 
 
 @given(st.integers(0, 2**32), st.integers(7, 14))
+@pytest.mark.slow
 def test_screening_agrees_with_exact_arithmetic(seed, observers):
     votes = equal_observers(observers, 25, seed)[0]
     votes = votes.mask(np.random.default_rng(seed).random(votes.shape) < 0.05)

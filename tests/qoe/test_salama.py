@@ -53,6 +53,7 @@ def test_fis3_spans_the_papers_range_over_the_outputs_of_the_others():
     assert qoe.load_model("fis3").predict(ends) == pytest.approx([1.0, 4.4], abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_shipped_systems_are_what_the_code_builds():
     for name, built in salama.build_systems().items():
         assert grid(built, 6) == pytest.approx(grid(qoe.load_model(name), 6), abs=0.01)

@@ -71,6 +71,7 @@ def test_after_the_papers_short_training_pso_runs_and_lowers_the_error():
     assert fitted.pso_history_ and fitted.mse_ < fitted.mse_backprop_
 
 
+@pytest.mark.slow
 def test_both_trainers_follow_viewers_on_contents_left_out(data):
     assert people.net_against_viewers(data)["pcc"] >= 0.94
     assert people.fuzzy_against_viewers(data)["pcc"] >= 0.86

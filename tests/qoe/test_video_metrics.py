@@ -52,6 +52,7 @@ def fed(kind, pairs):
 
 
 @pytest.mark.parametrize("name", ntia_pairs.EXPECTED)
+@pytest.mark.slow
 def test_vqm_and_vfd_match_ntias_code(name, request):
     data = None if name.startswith("synth") else request.getfixturevalue("data")
     assert max(ntia_pairs.pair_errors(name, data).values()) < 1e-4
@@ -65,6 +66,7 @@ def test_strred_matches_scikit_video(width, height):
     assert pooled(x, y, "strred") == pytest.approx(theirs, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_strred_matches_scikit_video_on_compressed_video(data):
     clips = (data / "clips" / name for name in ("bbb_cif_10s.mp4", "bbb_cif_10s_crf38.mp4"))
     assert measures.strred_error(*clips, frames=10) < 1e-3

@@ -185,3 +185,13 @@ def test_a_dump_may_have_negative_times(tmp_path):
         "analyse", tmp_path / "rd", "--sender", tmp_path / "sd", "--clock-offset", -5, "--json"
     ).json
     assert (figures["packets_lost"], figures["delay_ms"]) == (0, 10)
+
+
+@pytest.mark.parametrize(("lost", "is_doubted"), [(-2, True), (20, False)])
+def test_a_loss_within_the_reordering_of_the_end_is_doubted(plain, analyse, lost, is_doubted):
+    timed = seen(send(plain), "arrived_s")
+    times_s, payloads = map(list, zip(*timed, strict=True))
+    payloads[8], payloads[11] = payloads[11], payloads[8]
+    del times_s[lost], payloads[lost]
+    assert pick(analyse(list(zip(times_s, payloads, strict=True))), "packets_lost") == [1]
+    assert ("up to 3 places out of order, and 1 of the 1" in analyse.said) == is_doubted

@@ -42,7 +42,7 @@ Three measures say how well two sets of scores agree. **RMSE** is the root mean 
 scores' own points, and lower is better. **PCC** is Pearson's correlation, and **SROCC** is Spearman's,
 which asks only whether the order is the same. Both are 1 at best.
 
-`vidqoe validate --data DIR` writes this page, in about 25 minutes on two cores. `DIR` holds the
+`vidqoe validate --data DIR` writes this page, in about 20 minutes on two cores. `DIR` holds the
 [outside data](credits.md#outside-data).
 """
 _PEOPLE = """\
@@ -149,7 +149,7 @@ def write_validation_page(
 ) -> None:
     """Measure the accuracy figures again, and write the Markdown page that lists them.
 
-    All the parts take about 25 minutes, and `metrics` needs the `dev` extra.
+    All the parts take about 20 minutes, and `metrics` needs the `dev` extra.
 
     Args:
         out: The page's file.

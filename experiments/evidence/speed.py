@@ -128,7 +128,8 @@ def _video_metric_rows(size: str, pairs: list[Pair], format: codec.VideoFormat) 
     def per_frame(metric: str) -> Callable[[], float]:
         return _timed(lambda: measure_pictures(pairs, format, [metric]), per=len(pairs))
 
-    ssim_s, vqm_s, vfd_s = in_turns(ROUNDS, *map(per_frame, ("ssim", "vqm", "vqm_vfd")))
+    with warnings.catch_warnings(action="ignore"):  # Shifted frames are worse than any of NTIA's.
+        ssim_s, vqm_s, vfd_s = in_turns(ROUNDS, *map(per_frame, ("ssim", "vqm", "vqm_vfd")))
     yield costlier(f"VQM of a {size} frame", vqm_s, "our SSIM", ssim_s, 4)
     yield costlier(f"VQM_VFD of a {size} frame", vfd_s, "our SSIM", ssim_s, 4)
     few = pairs[: len(pairs) // 3]

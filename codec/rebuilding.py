@@ -75,22 +75,19 @@ def rebuild(reception: Reception | Stream, *, conceal: str = "copy") -> Iterator
         yield from rebuild_span(reception, span, conceal)
 
 
-def find_spans(reception: Reception, conceal: str = "decoder") -> list[Span]:
-    """Only ``decoder`` uses the parts of a frame that is not whole, so only then do they count."""
+def find_spans(reception: Reception) -> list[Span]:
     if layering := reception._layering:
-        return [_with_choices(span, layering) for span in find_spans(layering.layers[0], conceal)]
+        return [_with_choices(span, layering) for span in find_spans(layering.layers[0])]
     stream, whole = reception.stream, reception.fates == "ok"
     display = stream.frames["display"].to_numpy()
     shown_before = np.append(0, np.cumsum(display >= 0))
     independent = stream.frames["idr"].to_numpy() & whole & (display == shown_before[:-1])
     independent[0] = True
-    spans, used_nals = [], reception.usable_nals
-    if conceal != "decoder":
-        used_nals = used_nals & whole[stream.nals["frame"].to_numpy()]
+    spans = []
     for start, stop in itertools.pairwise([*np.flatnonzero(independent).tolist(), len(whole)]):
         damage = b""
         if not whole[start:stop].all():
-            usable = used_nals[stream._first_nal[start] : stream._first_nal[stop]]
+            usable = reception.usable_nals[stream._first_nal[start] : stream._first_nal[stop]]
             damage = np.packbits(np.append(whole[start:stop], usable)).tobytes()
         spans.append(
             Span(range(start, stop), range(shown_before[start], shown_before[stop]), damage)

@@ -16,6 +16,7 @@ from experiments.running.tasks import Outcome, Prepare, Transmit
 from experiments.running.workers import LocalWorkers
 from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe
+from experiments.sources.medium import Medium
 from experiments.store.traces import keep_traces
 from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
@@ -91,10 +92,11 @@ def _outcomes(
             cluster = ClusterWorkers(crew.scheduler)
             stack.callback(cluster.close)
         quiet = not (crew.progress and total)
+        steps = _preparations(media, None if cluster else recipe)
         bar = stack.enter_context(
-            tqdm(total=len(media), desc="Encoding", unit="clip", disable=quiet)
+            tqdm(total=len(steps), desc="Encoding", unit="step", disable=quiet)
         )
-        for _ in local.run(Prepare(medium, None if cluster else recipe) for medium in media):
+        for _ in local.run(steps):
             bar.update()
         if cluster:
             cluster.share(workspace, media)
@@ -105,6 +107,19 @@ def _outcomes(
         for outcome in (cluster or local).run(tasks):
             yield outcome
             bar.update()
+
+
+def _preparations(media: list[Medium], recipe: Recipe | None) -> list[Prepare]:
+    """The longest steps come first, so that the workers finish together.
+
+    With no recipe, the scores are left to other machines.
+    """
+    steps = [Prepare(medium, "stream") for medium in media]
+    if recipe and recipe.pictures:
+        if "mos_overall" in recipe.measured:
+            steps += [Prepare(medium, "compression") for medium in media]
+        steps += [Prepare(medium, "frames") for medium in media]
+    return steps
 
 
 def _tasks(

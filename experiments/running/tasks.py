@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -49,22 +49,20 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Prepare:
-    """Make a stream, and what its sequences will be compared with. Its outcome only says "done"."""
+    """Make a stream, or a score that its sequences share. Its outcome only says "done"."""
 
     medium: Medium
-    #: None if the scores are left to other machines.
-    recipe: Recipe | None
+    part: Literal["stream", "compression", "frames"]
 
     def __call__(self, workspace: Workspace) -> list[Outcome]:
         if self.medium.live:  # Its streams are made as they are sent.
             workspace.source_file(self.medium)
-            return [Outcome(self.medium.key)]
-        stream = workspace.stream(self.medium)
-        if self.recipe and self.recipe.pictures:
-            references = KeptReferences(workspace, self.medium)
-            references.undamaged_scores()
-            if "mos_overall" in self.recipe.measured:
-                references.compression_mos(stream)
+        elif self.part == "stream":
+            workspace.stream(self.medium)
+        elif self.part == "compression":
+            KeptReferences(workspace, self.medium).compression_mos(workspace.stream(self.medium))
+        else:
+            KeptReferences(workspace, self.medium).undamaged_scores()
         return [Outcome(self.medium.key)]
 
     def crashed(self, reason: str) -> list[Outcome]:

@@ -21,7 +21,7 @@ from experiments.scoring.references import LumaAt, References, luma_by_decoding
 from experiments.sources.medium import Medium
 from experiments.store.streams import files_of_stream, move_stream
 from experiments.tables.files import replacing
-from qoe.inner import Floats, Luma
+from qoe.inner import Floats, Histogram, Luma, histogram
 
 #: Raw video up to this size is kept on disk for the run; longer video is decoded again each time.
 _MAX_CACHED_BYTES = 2**28
@@ -39,6 +39,7 @@ class Workspace:
         self.streams, self.scratch, self._files = streams, scratch, files or {}
         self.simulations: Recent[Any] = Recent(1)
         self.span_scores: Recent[Floats] = Recent(2000)
+        self.histograms: Recent[Histogram] = Recent(10_000)
         self._loaded: Recent[codec.Stream] = Recent(32)
 
     def stream_path(self, medium: Medium) -> Path:
@@ -182,6 +183,9 @@ class KeptReferences(References):
 
         self._workspace.once(path, make)
         return np.asarray(np.load(path))
+
+    def source_histogram(self, slot: int, luma: Luma) -> Histogram:
+        return self._workspace.histograms.fetch((self._medium.key, slot), lambda: histogram(luma))
 
     def span_scores(self, key: Hashable, measure: Callable[[], Floats]) -> Floats:
         return self._workspace.span_scores.fetch((self._medium.key, key), measure)

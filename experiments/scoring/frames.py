@@ -19,7 +19,17 @@ from codec.inner import Span, find_spans, watch_span, with_layers_intact
 from experiments.columns.details import QUADRANT_COLUMNS
 from experiments.scoring.damage import DamageInPairs
 from experiments.scoring.references import LumaAt, References
-from qoe.inner import Floats, Luma, are_equal, mse, overall, psnr_from_mse
+from qoe.inner import (
+    Floats,
+    Histogram,
+    Luma,
+    are_equal,
+    histogram,
+    image_diff_of,
+    mse,
+    overall,
+    psnr_from_mse,
+)
 
 _OF_THE_PICTURE = ["mse", "ssim", "image_diff", "ms_ssim_lossfree", *QUADRANT_COLUMNS]
 #: MS-SSIM against the loss-free decode of the picture's own SVC layer. It is not stored.
@@ -49,7 +59,10 @@ def score_undamaged(stream: codec.Stream, references: References) -> Floats:
     with references.lumas() as (source, lossfree):
         assert lossfree
         for slot, row in enumerate(rows):
-            row[_PICTURE] = score_frame(source(slot), lossfree(slot), 1.0, slot in sampled)
+            due, shown = source(slot), lossfree(slot)
+            row[_PICTURE] = _score_frame(
+                due, shown, qoe.image_diff(due, shown), 1.0, slot in sampled
+            )
     return rows
 
 
@@ -58,22 +71,35 @@ def score_frames(reception: codec.Reception, conceal: str, references: Reference
     undamaged, sampled = references.undamaged_scores(), set(sampled_slots(reception.stream))
     parts = []
     with references.lumas() as (source, lossfree):
-        scorer = _SpanScorer(reception, conceal, source, lossfree, undamaged, sampled)
-        for span in find_spans(reception, conceal):
+        scorer = _SpanScorer(reception, conceal, references, source, lossfree, undamaged, sampled)
+        for span in find_spans(reception):
             if undamaged is not None and not span.damage:
                 parts.append(undamaged[span.slots.start : span.slots.stop])
             else:
                 measure = functools.partial(scorer.score, span)
                 parts.append(references.span_scores((conceal, span), measure))
-    table = pd.DataFrame(np.concatenate(parts), columns=_COLUMNS).astype({"is_new": bool})
-    table.insert(1, "psnr_db", psnr_from_mse(table["mse"]))
-    return table
+    columns = dict(zip(_COLUMNS, np.concatenate(parts).T, strict=True))
+    columns["is_new"] = columns["is_new"].astype(bool)
+    errors = columns.pop("mse")
+    return pd.DataFrame({"mse": errors, "psnr_db": psnr_from_mse(errors), **columns})
+
+
+@dataclass
+class _OnScreen:
+    """A picture, which may be held for many frames."""
+
+    luma: Luma
+
+    @functools.cached_property
+    def histogram(self) -> Histogram:
+        return histogram(self.luma)
 
 
 @dataclass(frozen=True)
 class _SpanScorer:
     reception: codec.Reception
     conceal: str
+    references: References
     source: LumaAt
     lossfree: LumaAt | None
     undamaged: Floats | None
@@ -83,10 +109,12 @@ class _SpanScorer:
         rows, damage = np.full((len(span.slots), len(_COLUMNS)), np.nan), DamageInPairs()
         screen = watch_span(self.reception, span, self.conceal)
         held: Luma | None = None  # The source of the picture on the screen, unless that is grey.
-        own_layers = self._own_layers(span)
+        own_layers, on_screen = self._own_layers(span), None
         for slot, row, (picture, is_new) in zip(span.slots, rows, screen, strict=True):
             shown, due, own = picture.luma, self.source(slot), next(own_layers, None)
-            row[_PICTURE] = self._picture_scores(slot, shown)
+            if is_new or on_screen is None:
+                on_screen = _OnScreen(shown)
+            row[_PICTURE] = self._picture_scores(slot, on_screen)
             if is_new:
                 row[_SCREEN], held = (True, 0.0), due
                 row[_OWN_MS_SSIM] = row[_MS_SSIM] if own is None else _ms_ssim(own, shown)
@@ -102,21 +130,24 @@ class _SpanScorer:
         if intact := with_layers_intact(self.reception):
             yield from (picture.luma for picture, _ in watch_span(intact, span, "copy"))
 
-    def _picture_scores(self, slot: int, shown: Luma) -> Floats | list[float]:
-        ms_ssim = np.nan
+    def _picture_scores(self, slot: int, on_screen: _OnScreen) -> Floats | list[float]:
+        shown, ms_ssim = on_screen.luma, np.nan
         if self.lossfree:
             intact = are_equal(shown, self.lossfree(slot))
             if intact and self.undamaged is not None:
                 return self.undamaged[slot, _PICTURE]
             ms_ssim = 1.0 if intact else qoe.ms_ssim(self.lossfree(slot), shown)
-        return score_frame(self.source(slot), shown, ms_ssim, slot in self.sampled)
+        due = self.source(slot)
+        image_diff = image_diff_of(self.references.source_histogram(slot, due), on_screen.histogram)
+        return _score_frame(due, shown, image_diff, ms_ssim, slot in self.sampled)
 
 
 def _ms_ssim(intact: Luma, shown: Luma) -> float:
     return 1.0 if are_equal(intact, shown) else qoe.ms_ssim(intact, shown)
 
 
-def score_frame(source: Luma, shown: Luma, ms_ssim: float, sampled: bool) -> list[float]:
+def _score_frame(
+    source: Luma, shown: Luma, image_diff: float, ms_ssim: float, sampled: bool
+) -> list[float]:
     quadrant = qoe.worst_quadrant(source, shown).values() if sampled else [np.nan] * 3
-    whole = [mse(source, shown), qoe.ssim(source, shown), qoe.image_diff(source, shown)]
-    return [*whole, ms_ssim, *quadrant]
+    return [mse(source, shown), qoe.ssim(source, shown), image_diff, ms_ssim, *quadrant]

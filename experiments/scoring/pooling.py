@@ -63,21 +63,26 @@ def picture_seconds(
 ) -> pd.DataFrame:
     """Return each second's sampled frame with FIS2 and, given the network's seconds, FIS3."""
     slots = sampled_slots(stream)
-    seconds = frames.loc[slots, ["display", *IMAGE_COLUMNS, *QUADRANT_COLUMNS]]
-    seconds.insert(0, "second", slots.index)
-    worst_quadrants = seconds[QUADRANT_COLUMNS].set_axis(IMAGE_COLUMNS, axis=1)
+    seconds = {"second": slots.index.to_numpy()}
+    for name in ("display", *IMAGE_COLUMNS, *QUADRANT_COLUMNS):
+        seconds[name] = frames[name].to_numpy()[slots.to_numpy()]
+    worst_quadrants = {
+        whole: seconds[part] for whole, part in zip(IMAGE_COLUMNS, QUADRANT_COLUMNS, strict=True)
+    }
     seconds["fis_qoe_whole"] = recipe.model("fis2").predict(seconds)
     seconds["fis_qoe"] = recipe.model("fis2").predict(worst_quadrants)
     if network is not None:
-        seconds = network.merge(seconds, on="second")
+        _, ours, theirs = np.intersect1d(seconds["second"], network["second"], return_indices=True)
+        of_the_network = {name: column.to_numpy()[theirs] for name, column in network.items()}
+        seconds = of_the_network | {name: column[ours] for name, column in seconds.items()}
         seconds["mos_fuzzy"] = recipe.model("fis3").predict(seconds)
-    return seconds
+    return pd.DataFrame(seconds)
 
 
 def picture_figures(frames: pd.DataFrame, seconds: pd.DataFrame, recipe: Recipe) -> dict[str, Any]:
     figures = {
         **pool_psnr(frames["mse"]),
-        **frames[["ssim", "image_diff", "ms_ssim_lossfree"]].mean(),
+        **{name: frames[name].mean() for name in ("ssim", "image_diff", "ms_ssim_lossfree")},
         "fis_qoe": seconds["fis_qoe"].mean(),
     }
     if "mos_fuzzy" in seconds:
@@ -95,11 +100,12 @@ def overall_figures(
     recipe: Recipe,
 ) -> dict[str, Any]:
     """Return ``mos_overall``, its costs, and the damage that it is made from."""
-    new = frames.loc[frames["is_new"], ["srred_lossfree", "trred_lossfree", OWN_MS_SSIM]]
-    if new.empty:  # Nobody was shown any video, whatever the clip looks like.
+    is_new = frames["is_new"].to_numpy()
+    if not is_new.any():  # Nobody was shown any video, whatever the clip looks like.
         srred, trred, damage, freezing = 0.0, 0.0, 1.0, 0.0
     else:
-        srred, trred, ms_ssim = new.mean()
+        names = ("srred_lossfree", "trred_lossfree", OWN_MS_SSIM)
+        srred, trred, ms_ssim = (np.nanmean(frames[name].to_numpy()[is_new]) for name in names)
         damage = overall.kept_by_damage(recipe.model("damage"), srred, trred, ms_ssim)
         lengths_and_weights = zip(holds["seconds"], holds["missed"], strict=True)
         freezing = overall.kept_by_freezing(lengths_and_weights, clip_s)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Hashable, Iterator
 import codec
 from codec.inner import lossless
 from experiments.scoring.metrics import as_footage
-from qoe.inner import Floats, Luma, Pair, score_compression
+from qoe.inner import Floats, Histogram, Luma, Pair, histogram, score_compression
 
 #: Starts a video from its first picture.
 Pictures = Callable[[], Iterator[codec.Picture]]
@@ -56,6 +56,10 @@ class References:
     def undamaged_scores(self) -> Floats | None:
         """Return each frame's scores when nothing is lost, if they are to hand."""
         return None
+
+    def source_histogram(self, slot: int, luma: Luma) -> Histogram:
+        """Return the histogram of ``luma``, which is the source at ``slot``."""
+        return histogram(luma)
 
     def span_scores(self, key: Hashable, measure: Callable[[], Floats]) -> Floats:
         """Return the scores of a damaged span. An equal key always gives equal scores."""

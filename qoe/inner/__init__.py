@@ -6,7 +6,15 @@ from qoe.compression import TOP, score_compression
 from qoe.loading import SHIPPED, SHIPPED_FOLDER, model_file
 from qoe.metrics import alignment, stamps
 from qoe.metrics.catalogue import METRICS, find_metrics, measure
-from qoe.metrics.fidelity import are_equal, mse, pool_psnr, psnr_from_mse
+from qoe.metrics.fidelity import (
+    Histogram,
+    are_equal,
+    histogram,
+    image_diff_of,
+    mse,
+    pool_psnr,
+    psnr_from_mse,
+)
 from qoe.metrics.metric import Footage, Luma, Measurement, Metric, Pair
 from qoe.metrics.strred import entropic_differences
 from qoe.moavi.alarms import (
@@ -35,6 +43,7 @@ __all__ = [
     "Column",
     "Floats",
     "Footage",
+    "Histogram",
     "Luma",
     "Measurement",
     "Metric",
@@ -47,6 +56,8 @@ __all__ = [
     "entropic_differences",
     "find_alarms",
     "find_metrics",
+    "histogram",
+    "image_diff_of",
     "inputs_among",
     "levels_db",
     "measure",

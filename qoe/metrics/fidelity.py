@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from qoe.column import Column
 from qoe.metrics.metric import Luma, MeanMeter, Measurement, Metric, mean_over_frames
 
+#: How many pixels have each level.
+Histogram = NDArray[np.int64]
+
 MAX_PSNR_DB = 100.0
 
 #: The histogram distance that counts as an image difference of 1: about the 99th percentile of
@@ -199,13 +202,16 @@ def _ssim_means(x: NDArray[Any], y: NDArray[Any]) -> tuple[float, float]:
     return ssim_means(x, y)
 
 
-def histogram_distance(reference: ArrayLike, test: ArrayLike) -> float:
-    """Return the Euclidean distance between the histograms, taken as shares of the pixels."""
+def histogram(picture: ArrayLike) -> Histogram:
     from qoe.metrics import kernels
 
-    x, y = as_pair(reference, test)
-    difference = np.subtract(kernels.histogram(x), kernels.histogram(y), dtype=np.int64)
-    return math.sqrt(difference @ difference) / x.size
+    return kernels.histogram(as_luma(picture)).astype(np.int64)
+
+
+def image_diff_of(reference: Histogram, test: Histogram) -> float:
+    difference = reference - test
+    distance = math.sqrt(difference @ difference) / int(reference.sum())
+    return min(1.0, distance / IMAGE_DIFF_SCALE)
 
 
 def image_diff(reference: ArrayLike, test: ArrayLike) -> float:
@@ -237,7 +243,7 @@ def image_diff(reference: ArrayLike, test: ArrayLike) -> float:
         >>> round(qoe.image_diff(np.zeros((10, 10)), 255 * np.eye(10)), 3)
         0.416
     """
-    return min(1.0, histogram_distance(reference, test) / IMAGE_DIFF_SCALE)
+    return image_diff_of(*map(histogram, as_pair(reference, test)))
 
 
 def worst_quadrant(reference: ArrayLike, test: ArrayLike) -> dict[str, float]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -29,47 +31,84 @@ from netsim.inner import site_positions
 
 _MAX_TABLE_ROWS, _MAX_LOOPS, _PLAYED_FRAMES = 200, 6, 300
 
+#: Makes one part of the page, and can be sent to another process.
+Part = Callable[[], Any]
+CallAll = Callable[[list[Part]], list[Any]]
 
-def write_report(database: Database) -> None:
+
+def one_by_one(parts: list[Part]) -> list[Any]:
+    return [part() for part in parts]
+
+
+def write_report(database: Database, call_all: CallAll = one_by_one) -> None:
+    """``call_all`` may share the drawing among workers."""
     results, configuration = database.results, database.manifest["configuration"]
     score = leading_score(results)
-    models = [name for name in figures.MODELS if name in results and name != score]
     means = results.select_dtypes("number").mean().dropna()
     means_by_setting = database.summary()
     summary = headline(means_by_setting)
+    has_pictures = score != "mos_nn"
+    examples = _examples(database, score) if has_pictures else {}
+    charts = _charts(database, means_by_setting, score)
+    parts = {
+        "comparison": _part(_comparison, database, score),
+        "loops": _part(_loops, database, score) if has_pictures else list,
+        **examples,
+        **charts,
+    }
+    made = dict(zip(parts, call_all(list(parts.values())), strict=True))
+    page.write_page(
+        database.folder / "report.html",
+        "report.html",
+        title=configuration["title"],
+        count=len(results),
+        clips=results["clip"].unique(),
+        score=score,
+        has_layers="top_layer_pct" in results,
+        has_overall="mos_overall" in results,
+        tiles=[_tile(name, means[name]) for name in headline_columns(results) if name in means],
+        summary=summary.head(_MAX_TABLE_ROWS),
+        comparison=made["comparison"],
+        conditions=_conditions(results),
+        caution=about_the_cells(database),
+        more_rows=max(0, len(summary) - _MAX_TABLE_ROWS),
+        figures={name: made[name] for name in charts if made[name]},
+        examples=[made[label] for label in examples],
+        loops=made["loops"],
+        back_paths=results["back"].dropna().unique() if "back" in results else [],
+        manifest=database.manifest,
+        links=results["link"].unique()[:_MAX_TABLE_ROWS],
+    )
+
+
+def _part(make: Callable[..., Any], *arguments: Any) -> Part:
+    return functools.partial(_in_our_style, make, *arguments)
+
+
+def _in_our_style(make: Callable[..., Any], *arguments: Any) -> Any:
     with page.drawing():
-        drawn = {
-            "causes": figures.loss_causes(results),
-            "costs": figures.costs(results, means_by_setting),
-        }
-        if "x_m" in results:
-            drawn["map"] = figures.cell_map(results, _sites(configuration), score)
-        if len(results) > 1:
-            drawn["qos"] = figures.qos_distributions(results)
-            drawn["score"] = figures.score_against_qos(results, score)
-            drawn["models"] = figures.models_compared(results, score, models) if models else None
-        page.write_page(
-            database.folder / "report.html",
-            "report.html",
-            title=configuration["title"],
-            count=len(results),
-            clips=results["clip"].unique(),
-            score=score,
-            has_layers="top_layer_pct" in results,
-            has_overall="mos_overall" in results,
-            tiles=[_tile(name, means[name]) for name in headline_columns(results) if name in means],
-            summary=summary.head(_MAX_TABLE_ROWS),
-            comparison=_comparison(database, score),
-            conditions=_conditions(results),
-            caution=about_the_cells(database),
-            more_rows=max(0, len(summary) - _MAX_TABLE_ROWS),
-            figures={name: page.figure_uri(figure) for name, figure in drawn.items() if figure},
-            examples=[] if score == "mos_nn" else _examples(database, score),
-            loops=[] if score == "mos_nn" else _loops(database, score),
-            back_paths=results["back"].dropna().unique() if "back" in results else [],
-            manifest=database.manifest,
-            links=results["link"].unique()[:_MAX_TABLE_ROWS],
-        )
+        return make(*arguments)
+
+
+def _charts(database: Database, means_by_setting: pd.DataFrame, score: str) -> dict[str, Part]:
+    results, configuration = database.results, database.manifest["configuration"]
+    charts = {
+        "causes": _part(_as_uri, figures.loss_causes, results),
+        "costs": _part(_as_uri, figures.costs, results, means_by_setting),
+    }
+    if "x_m" in results:
+        charts["map"] = _part(_as_uri, figures.cell_map, results, _sites(configuration), score)
+    if len(results) > 1:
+        charts["qos"] = _part(_as_uri, figures.qos_distributions, results)
+        charts["score"] = _part(_as_uri, figures.score_against_qos, results, score)
+        if models := [name for name in figures.MODELS if name in results and name != score]:
+            charts["models"] = _part(_as_uri, figures.models_compared, results, score, models)
+    return charts
+
+
+def _as_uri(draw: Callable[..., Any], *arguments: Any) -> str | None:
+    figure = draw(*arguments)
+    return page.figure_uri(figure) if figure else None
 
 
 def _comparison(database: Database, score: str) -> dict[str, Any] | None:
@@ -116,7 +155,7 @@ def _sites(configuration: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame({"x_m": sites.real, "y_m": sites.imag})
 
 
-def _examples(database: Database, score: str) -> list[dict[str, Any]]:
+def _examples(database: Database, score: str) -> dict[str, Part]:
     results = database.results
     watchable = results[results["frames_lost"] < results["frames"]]
     scores = (results if watchable.empty else watchable)[score].dropna()
@@ -127,11 +166,9 @@ def _examples(database: Database, score: str) -> list[dict[str, Any]]:
         scores.idxmax(): "The highest score",
     }
     if len(chosen) == 1:
-        return [_example("Received", database[middle])]
-    return [
-        _example(chosen[row], database[row])
-        for row in scores[list(chosen)].sort_values().index[::-1]
-    ]
+        chosen = {middle: "Received"}
+    best_first = scores[list(chosen)].sort_values().index[::-1]
+    return {chosen[row]: _part(_example, chosen[row], database[row]) for row in best_first}
 
 
 def _loops(database: Database, score: str) -> list[dict[str, Any]]:

@@ -14,7 +14,6 @@ from experiments.running.cluster import ClusterWorkers
 from experiments.running.repeating import difference
 from experiments.running.tasks import Outcome, Prepare, Transmit
 from experiments.running.workers import LocalWorkers
-from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe
 from experiments.sources.medium import Medium
 from experiments.store.traces import keep_traces
@@ -26,6 +25,7 @@ from experiments.studies.run import Run
 @dataclass(frozen=True)
 class Crew:
     jobs: int
+    local: LocalWorkers
     #: The address of a dask.distributed scheduler.
     scheduler: str | None
     progress: bool
@@ -40,12 +40,12 @@ def make_sequences(
     crew: Crew,
 ) -> list[Outcome]:
     """Return the failures. Only an ``outdated`` sequence may replace its stored row."""
-    workspace = Workspace((writer.folder / "streams").absolute(), writer.scratch.absolute())
+    workspace = crew.local.workspace
     distinct_links = {id(link): link for run in plan.runs for link in run.links}
     keep_traces(writer.folder, distinct_links.values())
     had = {medium.key for medium in plan.media if workspace.has_stream(medium)}
     stored, failures, remarks, suspect = writer.stored, [], dict[str, None](), set[str]()
-    outcomes = _outcomes(plan, recipe, plan.flows_of({*missing, *outdated}), workspace, crew)
+    outcomes = _outcomes(plan, recipe, plan.flows_of({*missing, *outdated}), crew)
     try:
         for outcome in outcomes:
             remarks |= dict.fromkeys(outcome.remarks)
@@ -79,15 +79,14 @@ def _not_restored(outcome: Outcome, changed: str) -> Outcome:
 
 
 def _outcomes(
-    plan: Plan, recipe: Recipe, todo: dict[Run, list[int]], workspace: Workspace, crew: Crew
+    plan: Plan, recipe: Recipe, todo: dict[Run, list[int]], crew: Crew
 ) -> Generator[Outcome, None, None]:
     """Make the streams on this machine, then the sequences here or on the cluster."""
     needed = {medium.key for run in todo for medium in run.media}
     media = [medium for medium in plan.media if medium.key in needed]
     total = sum(map(len, todo.values()))
     with contextlib.ExitStack() as stack:
-        local, cluster = LocalWorkers(workspace, max(1, min(crew.jobs, total))), None
-        stack.callback(local.close)
+        local, cluster = crew.local, None
         if crew.scheduler:
             cluster = ClusterWorkers(crew.scheduler)
             stack.callback(cluster.close)
@@ -99,7 +98,7 @@ def _outcomes(
         for _ in local.run(steps):
             bar.update()
         if cluster:
-            cluster.share(workspace, media)
+            cluster.share(local.workspace, media)
         bar.unit, bar.desc = "seq", "Sending"
         bar.reset(total)
         is_only_run = len({run.network_key for run in plan.runs}) == 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import warnings
 from collections.abc import Collection
@@ -10,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.columns.lookup import reserved_names
-from experiments.pages.report import write_report
+from experiments.pages.report import CallAll, one_by_one, write_report
 from experiments.running.making import Crew, make_sequences
 from experiments.running.process import available_cores
 from experiments.running.repeating import outdated_by_own_code
@@ -23,6 +24,8 @@ from experiments.running.resuming import (
     warn_of_missing_rows,
 )
 from experiments.running.tasks import Outcome
+from experiments.running.workers import LocalWorkers
+from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe
 from experiments.store.contents import Contents
 from experiments.store.database import Database, load_database
@@ -119,14 +122,18 @@ def run_study(
         refuse_if_corrected(stored, plan)
         warn_of_missing_rows(stored, plan)
     refuse_if_relabelled(stored, plan, is_finished=is_finished)
-    crew = Crew(jobs or available_cores(), scheduler, progress)
-    outdated = outdated_by_own_code(stored, plan, recipe, crew.jobs)
+    jobs = jobs or available_cores()
+    outdated = outdated_by_own_code(stored, plan, recipe, jobs)
     if is_finished and not outdated:
         return _sum_up(folder, recipe, report)
 
-    with writer.opened(plan.sequences):
+    with writer.opened(plan.sequences), contextlib.ExitStack() as stack:
         wanted = {key for key in only or plan.sequences if not writer.stored.is_whole(key)}
         writer.withdraw(outdated)
+        workspace = Workspace((folder / "streams").absolute(), writer.scratch.absolute())
+        local = LocalWorkers(workspace, max(1, min(jobs, len(wanted | outdated))))
+        stack.callback(local.close)
+        crew = Crew(jobs, local, scheduler, progress)
         failures = make_sequences(plan, recipe, wanted, outdated, writer, crew)
         rows = [
             run.settings(flow) | writer.rows.get(sequence_id, {})
@@ -139,7 +146,7 @@ def run_study(
         if rows:
             complete = len(rows) == len(plan.sequences) and not outdated & {f.id for f in failures}
             writer.finish(_as_table(rows), complete=complete)
-            database = _sum_up(folder, recipe, report)
+            database = _sum_up(folder, recipe, report, local.call)
     if failures:
         raise FailedSequences(sorted(failures, key=lambda failure: failure.id))
     return database
@@ -168,7 +175,7 @@ def _check_model_inputs(plan: Plan, recipe: Recipe) -> None:
             )
 
 
-def _sum_up(folder: Path, recipe: Recipe, report: bool) -> Database:
+def _sum_up(folder: Path, recipe: Recipe, report: bool, call_all: CallAll = one_by_one) -> Database:
     """Open the database, and write its summary and its report where they are missing."""
     with warnings.catch_warnings(action="ignore"):
         database = load_database(folder)
@@ -177,7 +184,7 @@ def _sum_up(folder: Path, recipe: Recipe, report: bool) -> Database:
     warn_if_outdated(database.manifest, folder)
     recipe.warn_about_ranges(database.results)
     if report and not (folder / "report.html").exists():
-        write_report(database)
+        write_report(database, call_all)
     return database
 
 

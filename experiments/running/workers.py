@@ -7,7 +7,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -26,14 +27,14 @@ class LocalWorkers:
     """A pool of ``jobs`` processes; with one job, tasks run in this process."""
 
     def __init__(self, workspace: Workspace, jobs: int) -> None:
-        self._workspace, self._jobs = workspace, jobs
+        self.workspace, self._jobs = workspace, jobs
         self._pool: Any = None
 
     def run(self, tasks: Iterable[Task]) -> Iterator[Outcome]:
         """Yield the outcomes in the order in which they finish."""
         if self._jobs == 1:
             for task in tasks:
-                yield from task(self._workspace)
+                yield from task(self.workspace)
             return
         queue = iter(tasks)
         while suspects := (yield from self._until_crash(queue, 2 * self._jobs)):
@@ -41,6 +42,21 @@ class LocalWorkers:
             for task in suspects:
                 if (yield from self._until_crash(iter([task]), 1)):
                     yield from task.crashed("its worker process died, perhaps for lack of memory")
+
+    def call(self, functions: Sequence[Callable[[], Any]]) -> list[Any]:
+        """Return what each returns. Workers are used if they are running, but none is started."""
+        import loky
+
+        if self._pool is not None:
+            try:
+                answers = list(self._pool.map(_with_its_warnings, functions))
+            except loky.BrokenProcessPool:
+                self.close()
+            else:
+                for text in (text for _, texts in answers for text in texts):
+                    warnings.warn(text, stacklevel=2)
+                return [value for value, _ in answers]
+        return [function() for function in functions]
 
     def close(self) -> None:
         if self._pool is not None:
@@ -52,7 +68,7 @@ class LocalWorkers:
         import loky
 
         if self._pool is None:
-            start = (os.getpid(), self._workspace.streams, self._workspace.scratch)
+            start = (os.getpid(), self.workspace.streams, self.workspace.scratch)
             self._pool = loky.ProcessPoolExecutor(
                 self._jobs, initializer=_start_worker, initargs=start, env=ONE_THREAD
             )
@@ -76,6 +92,11 @@ class LocalWorkers:
 
 def _on_worker(task: Task) -> list[Outcome]:
     return task(_own_workspace.get())
+
+
+def _with_its_warnings(function: Callable[[], Any]) -> tuple[Any, list[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        return function(), [str(warning.message) for warning in caught]
 
 
 def _start_worker(parent: int, streams: Path, scratch: Path) -> None:

@@ -14,7 +14,7 @@ import simpy
 from netsim.journeys import Departures, Leg
 from netsim.link import Extent, Inlet, Link, Outlet, Packet
 from netsim.lte.cell import Lte
-from netsim.published import Tables
+from netsim.published import OwnOutlet, Tables
 from netsim.wifi.network import Wifi
 
 #: A radio is simulated step by step, even while it waits for a slow link before it.
@@ -61,9 +61,9 @@ class AttachedChain:
             way = [1] if is_back_path else []
             copies = []
             for flow in range(flows // link.receivers):
-                tables.owner = None if link.receivers == flows else flow
-                copies.append(link.attach(env, np.random.default_rng([*key, flow, *way]), out))
-            self.inlets, tables.owner = copies * link.receivers, None
+                own = out if link.receivers == flows else OwnOutlet(out, tables, flow)
+                copies.append(link.attach(env, np.random.default_rng([*key, flow, *way]), own))
+            self.inlets = copies * link.receivers
             departures = self._hops[0].departures if self._hops else None
             self.legs.insert(0, Leg(kind, self.inlets, departures))
         for hop in self._hops[: _count_before_a_radio(chain)]:

@@ -7,7 +7,7 @@ from netsim.lte.fading import doppler_hz
 from netsim.lte.geometry import site_positions
 from netsim.lte.sampling import combined_powers, fading_gains, placed_ues
 from netsim.own_code import has_own_code, same_code, untouched_copy
-from netsim.qos import frame_delays
+from netsim.qos import frame_delays, jain_index
 from netsim.simulation import others_bytes, rows_of_ue, run_chain, run_loop, stages_of
 from netsim.spec import LinkLike, as_chain
 from netsim.trace import trace_files
@@ -37,6 +37,7 @@ __all__ = [
     "fading_gains",
     "frame_delays",
     "has_own_code",
+    "jain_index",
     "link_identity",
     "link_settings",
     "loop_remarks",

@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from netsim.link import Outlet, Packet
+
 MakeTable = Callable[[], pd.DataFrame]
 
 
@@ -16,21 +18,36 @@ class Tables:
     """
 
     def __init__(self) -> None:
-        #: While a flow's own copy of a link is being attached, that flow.
-        self.owner: int | None = None
         self._by_name: dict[str, dict[int | None, MakeTable]] = {}
 
     @property
     def names(self) -> list[str]:
         return list(self._by_name)
 
-    def add(self, name: str, make: MakeTable) -> None:
+    def add(self, name: str, make: MakeTable, owner: int | None = None) -> None:
+        """``owner`` is the flow whose own copy of a link offers the table."""
         by_owner = self._by_name.setdefault(name, {})
-        if not by_owner or (self.owner is not None and None not in by_owner):
-            by_owner.setdefault(self.owner, make)
+        if not by_owner or (owner is not None and None not in by_owner):
+            by_owner.setdefault(owner, make)
 
     def is_shared(self, name: str) -> bool:
         return None in self._by_name[name]
 
     def make(self, name: str, flow: int) -> pd.DataFrame:
         return self._by_name[name][None if self.is_shared(name) else flow]()
+
+
+class OwnOutlet:
+    """The outlet of one flow's own copy of a link, whose tables are that flow's."""
+
+    def __init__(self, shared: Outlet, tables: Tables, flow: int) -> None:
+        self.shared, self._tables, self._flow = shared, tables, flow
+
+    def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
+        self.shared.deliver(packet, after_s)
+
+    def lose(self, packet: Packet, cause: str) -> None:
+        self.shared.lose(packet, cause)
+
+    def publish(self, name: str, table: MakeTable) -> None:
+        self._tables.add(name, table, self._flow)

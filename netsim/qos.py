@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 
 def measure_qos(log: pd.DataFrame) -> dict[str, float]:
@@ -98,6 +98,16 @@ def measure_qos_by_second(log: pd.DataFrame) -> pd.DataFrame:
     seconds, starts = np.unique(second[order], return_index=True)
     rows = [_figures(sent_s[rows], arrived_s[rows]) for rows in np.split(order, starts[1:])]
     return pd.DataFrame({"second": seconds} | {key: [row[key] for row in rows] for key in rows[0]})
+
+
+def jain_index(rates: ArrayLike) -> float:
+    """Return Jain's index of fairness, from 1/n to 1 for equal rates. It is NaN if all are 0.
+
+    >>> jain_index([3, 3, 0, 0])
+    0.5
+    """
+    shares = np.asarray(rates, float)
+    return float(shares.sum() ** 2 / len(shares) / (shares**2).sum()) if shares.any() else math.nan
 
 
 def arrival_order(arrived_s: NDArray[np.float64]) -> NDArray[np.intp]:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from netsim.environment import RunEnvironment
 from netsim.ledger import Ledger
 from netsim.link import PACKET_ROW, Outlet, Packet
+from netsim.published import OwnOutlet
 
 _PATIENCE_S = 0.5
 
@@ -49,6 +50,8 @@ class SteppedElement(ABC):
         counts: NDArray[Any],
         causes: tuple[str, ...],
     ) -> None:
+        if isinstance(out, OwnOutlet):  # Packets take a quicker way to the end of a chain.
+            out = out.shared
         self._env, self._out, self._causes, self._counts = env, out, causes, counts
         self._packets = np.zeros(256, PACKET_ROW)
         self._arrivals: list[Packet] = []

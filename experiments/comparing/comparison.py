@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from experiments.comparing.settings import label_of, setting_in_words, value_in_
 from experiments.store.database import Database
 
 USUAL_SATISFIED, USUAL_SHARE_PCT = 3.5, 95.0
-#: Settings whose names end like these have a capacity without being asked for one.
+#: Settings whose names end in one of these words have a capacity without being asked for one.
 _OF_A_CROWD = ("ues", "stations", "flows", "viewers", "users")
 
 
@@ -74,7 +75,7 @@ def compared(
     table, capacity = statistics.comparison_table(layout, judging, baseline), None
     if (
         satisfied is not None
-        and (asks_for_capacity or layout.by.endswith(_OF_A_CROWD))
+        and (asks_for_capacity or _counts_viewers(layout.by))
         and statistics.is_numeric(column)
         and _gets_worse(table, layout, judging)
     ):
@@ -148,6 +149,15 @@ def capacity_sentences(comparison: Compared) -> list[str]:
     return sentences
 
 
+def _counts_viewers(setting: str) -> bool:
+    return re.split(r"[\W_]+", setting.lower())[-1] in _OF_A_CROWD
+
+
 def _is_capacity_uncertain(comparison: Compared) -> bool:
-    margins = (comparison.table["satisfied_pct"] - comparison.share_pct).abs()
-    return bool((margins < comparison.table["satisfied_ci95"]).any())
+    """The values beyond the first that fails have no bearing on it."""
+    for _, rows in statistics.split(comparison.table, comparison.others):
+        deciding = rows.iloc[: statistics.count_enough(rows, comparison.share_pct) + 1]
+        margins = (deciding["satisfied_pct"] - comparison.share_pct).abs()
+        if (margins < deciding["satisfied_ci95"]).any():
+            return True
+    return False

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.comparing.layout import Layout
+from netsim.inner import jain_index
 
 FIGURES = [
     "seeds",
@@ -104,8 +105,7 @@ def _figures(
         figures["throughput_kbps"] = _by_seed(rates_kbps, rows, over).mean()
         cells = [rows[name] for name in ("seed", *over)]
         by_cell = rates_kbps.groupby(cells, dropna=False)
-        squares = (rates_kbps**2).groupby(cells, dropna=False)
-        index = by_cell.sum() ** 2 / by_cell.count() / squares.sum()
+        index = by_cell.agg(lambda rates: jain_index(rates.dropna()))
         figures["jain_index"] = index[by_cell.count() > 1].mean()
     return figures
 
@@ -114,7 +114,13 @@ def capacity_table(table: pd.DataFrame, layout: Layout, share_pct: float) -> pd.
     """Return the highest value up to which every value satisfies this share of the viewers."""
     lines = []
     for held, rows in split(table, layout.others):
-        is_enough = np.logical_and.accumulate(rows["satisfied_pct"].to_numpy() >= share_pct - 1e-9)
-        most = rows[layout.by][is_enough].max() if is_enough.any() else math.nan
-        lines.append(held | {"capacity": most, "is_highest_tried": bool(is_enough.all())})
+        count = count_enough(rows, share_pct)
+        most = rows[layout.by].iloc[:count].max() if count else math.nan
+        lines.append(held | {"capacity": most, "is_highest_tried": count == len(rows)})
     return pd.DataFrame(lines)
+
+
+def count_enough(rows: pd.DataFrame, share_pct: float) -> int:
+    """Return how many rows come before the first that satisfies too few of the viewers."""
+    is_enough = rows["satisfied_pct"].to_numpy() >= share_pct - 1e-9
+    return int(np.logical_and.accumulate(is_enough).sum())

@@ -14,6 +14,7 @@ import codec
 import netsim
 from codec.inner import SAMPLE_CLIPS, LiveEncoder, VideoLike, as_video, packet_sizes, video_bps
 from experiments.evidence.finding import Finding
+from netsim.inner import jain_index
 
 #: Case 5.1: when each phase ends, and its capacity in kb/s.
 _PHASES = {40: 1000, 60: 2500, 80: 600, 100: 1000}
@@ -65,10 +66,6 @@ def case_5_4_kbps(controller: str) -> list[float]:
     links = ["bottleneck rate=3.5mbit flows=3", _ONE_WAY]
     wires = netsim.simulate(links, flows, transport=controller, back=_ONE_WAY).wire_logs
     return [_kbps(wire, 60, 120) for wire in wires]
-
-
-def jain_index(rates: list[float]) -> float:
-    return sum(rates) ** 2 / len(rates) / sum(rate**2 for rate in rates)
 
 
 def libwebrtc_targets_kbps() -> list[float]:

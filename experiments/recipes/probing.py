@@ -25,6 +25,7 @@ from netsim.inner import (
     chain_spec,
     count_receivers,
     frame_delays,
+    jain_index,
     others_bytes,
     parts_of,
     rates_over_time,
@@ -127,9 +128,7 @@ def probe_link(
         figures[key] = values.sum() if key.startswith(("packets", "key_frames")) else values.mean()
     if flows > 1:
         shares = np.array([_mbps(log, seconds - lengths_s[-1] / 2, seconds) for log in logs])
-        figures["jain_index"] = (
-            shares.sum() ** 2 / flows / (shares**2).sum() if shares.any() else None
-        )
+        figures["jain_index"] = jain_index(shares) if shares.any() else None
     if series is not None:
         write_text(Path(series).expanduser(), to_csv(_series(simulation).round(3)))
     return rounded(figures)

@@ -64,10 +64,12 @@ class Recipe:
         for column, model in self.row_models.items():
             with warnings.catch_warnings(record=True, action="always") as caught:
                 model.predict(rows)
+            readers = [name for name, each in self.row_models.items() if column in each.inputs]
+            others = "No other score is affected."
+            if readers:
+                others = f"{readers[0]} reads {column}, so it is affected too."
             for warning in caught:
-                warnings.warn(
-                    f"For {column}, {warning.message} No other score is affected.", stacklevel=3
-                )
+                warnings.warn(f"For {column}, {warning.message} {others}", stacklevel=3)
 
 
 def make_recipe(

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import simpy
 
-from netsim.compiled import kernel
+from netsim.compiled import aligned, kernel
 from netsim.link import Outlet
 from netsim.lte import arq, mac, schedulers, state
-from netsim.lte.fading import aligned, make_fading
+from netsim.lte.fading import make_fading
 from netsim.lte.geometry import Placement
 from netsim.lte.settings import RESOURCE_BLOCKS, SCHEDULERS, LteSettings, SchedulerView
 from netsim.lte.tables import data_elements, link_tables

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from netsim.compiled import aligned
+
 _CARRIER_HZ, _LIGHT_M_S, RB_HZ = 2e9, 299_792_458.0, 180e3
 RAYS, LANES = 16, 64
 
@@ -117,12 +119,3 @@ def make_fading(
 
 def _parts(values: NDArray[np.complex128]) -> NDArray[np.float32]:
     return aligned(np.array([values.real, values.imag], np.float32))
-
-
-def aligned(array: NDArray[Any]) -> NDArray[Any]:
-    """Return a copy that starts on a cache line, so that no vector of it straddles two."""
-    spare = np.zeros(array.nbytes + 64, np.uint8)
-    start = -spare.ctypes.data % 64
-    copy = spare[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
-    copy[...] = array
-    return copy

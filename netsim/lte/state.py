@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.compiled import COUNT_FIELDS, PACKET_FIELDS
-from netsim.lte.fading import Fading, aligned
+from netsim.compiled import COUNT_FIELDS, PACKET_FIELDS, aligned
+from netsim.lte.fading import Fading
 from netsim.lte.tables import LinkTables
 
 CAUSES = ("", "lte_queue_full", "lte_expired", "lte_harq", "lte_upper_layer")

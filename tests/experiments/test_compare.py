@@ -273,3 +273,20 @@ def test_a_setting_that_counts_no_viewers_has_a_capacity_only_when_asked(tmp_pat
     assert experiments.compare_settings(database, "loss_pct").capacity is None
     asked = experiments.compare_settings(database, "loss_pct", share_pct=90)
     assert asked.capacity["capacity"].tolist() == [0]
+
+
+@pytest.mark.parametrize(("name", "counts_viewers"), [("queues", False), ("other_UEs", True)])
+def test_a_count_of_viewers_is_told_by_its_last_word(tmp_path, name, counts_viewers):
+    database = lossy(tmp_path, "netem loss {}%", name, [0, 30])
+    assert (experiments.compare_settings(database, name).capacity is not None) == counts_viewers
+
+
+@pytest.mark.parametrize(
+    ("unhappy", "is_uncertain"),
+    [("ues == 4 or (ues == 8 and seed == 1)", False), ("ues == 4 and seed == 1", True)],
+)
+def test_only_the_values_up_to_the_first_that_fails_make_a_capacity_uncertain(
+    cell, unhappy, is_uncertain
+):
+    scored = with_scores(cell, np.where(cell.results.eval(unhappy), 2.0, 4.0))
+    assert ("more seeds" in str(experiments.compare_settings(scored, "ues"))) == is_uncertain

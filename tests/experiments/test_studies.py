@@ -7,6 +7,8 @@ from scipy import stats
 from support import command
 
 import experiments
+import qoe
+from experiments.scoring.recipe import make_recipe
 from experiments.studies.plan import Plan
 
 STUDIES = Path(__file__).parents[2] / "studies"
@@ -105,3 +107,14 @@ def test_fis1_and_fis3_fall_from_stage_to_stage(tmp_path, flags):
     assert {f"figure_{n}.png" for n in [*range(10, 17), 18, 19]} <= {
         p.name for p in (tmp_path / "figures").iterdir()
     }
+
+
+def test_a_clamped_score_is_said_to_affect_a_model_that_reads_it(tmp_path):
+    path = tmp_path / "own.json"
+    qoe.load_model("nn").save(path)
+    path.write_text(path.read_text().replace("jitter_ms", "mos_nn"))
+    row = pd.DataFrame([{"delay_ms": 9e4, "jitter_ms": 1, "plr_pct": 0, "mlbs": 0, "mos_nn": 2}])
+    for model, words in ((None, "No other score"), (path, "prediction reads mos_nn")):
+        with pytest.warns(UserWarning) as caught:
+            make_recipe(model=model).warn_about_ranges(row)
+        assert words in str(caught[0].message)

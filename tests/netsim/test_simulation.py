@@ -160,3 +160,17 @@ def test_a_wrong_spec_names_its_fault(spec, said):
 def test_a_links_spec_reads_back_as_the_same_link(spec):
     (link,) = parse_links(spec)
     assert parse_links(link.spec) == [link]
+
+
+def test_a_table_that_a_flows_own_link_offers_during_the_run_is_that_flows():
+    class Telling(netsim.Link):
+        def attach(self, env, rng, out):
+            def put(packet):
+                out.publish("told", lambda: pd.DataFrame({"flow": [packet.flow]}))
+                out.deliver(packet)
+
+            return put
+
+    chain = ["bottleneck rate=10mbit flows=3", Telling()]
+    run = netsim.simulate(chain, netsim.constant_rate(1e6, seconds=0.1))
+    assert [run.table("told", flow)["flow"].item() for flow in range(3)] == [0, 1, 2]

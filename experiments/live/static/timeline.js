@@ -1,6 +1,7 @@
 import { GONE, ask, element, pause, warn } from "./common.js";
 
 const MOST_CARDS = 24;
+const HALF_A_DAY_S = 43200;
 const CHARTS = {
   kbps: "Bit rate (kb/s)",
   fps: "Frames a second",
@@ -56,7 +57,7 @@ function lane(history, label, turns, alarms) {
 function axis(history) {
   const ticks = element("div", "axis");
   const span = history.end_s - history.start_s;
-  for (let i = 0; i <= 4; i++) ticks.append(element("span", "", clock(history.start_s + (span * i) / 4, !i || span > 43200)));
+  for (let i = 0; i <= 4; i++) ticks.append(element("span", "", clock(history.start_s + (span * i) / 4, !i || span > HALF_A_DAY_S)));
   return row(element("span"), ticks);
 }
 

@@ -8,7 +8,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.extending import register_jitable
-from numpy.typing import NDArray
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -37,15 +36,6 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Compile a function only into the kernels that call it, which takes far less time."""
     return cast(_Function, register_jitable(**_OPTIONS)(function))
-
-
-def aligned(array: NDArray[Any]) -> NDArray[Any]:
-    """Return a copy that starts on a cache line, so that no vector of it straddles two."""
-    spare = np.zeros(array.nbytes + 64, np.uint8)
-    start = -spare.ctypes.data % 64
-    copy = spare[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
-    copy[...] = array
-    return copy
 
 
 @inlined

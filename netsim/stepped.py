@@ -10,21 +10,13 @@ import numpy as np
 import simpy
 from numpy.typing import ArrayLike, NDArray
 
+from netsim.arrays import grown
 from netsim.environment import RunEnvironment
 from netsim.ledger import Ledger
 from netsim.link import PACKET_ROW, Outlet, Packet
 from netsim.published import OwnOutlet
 
 _PATIENCE_S = 0.5
-
-
-def grown(array: NDArray[Any], size: int) -> NDArray[Any]:
-    """Return the array, or a copy with room for at least ``size`` entries."""
-    if size <= len(array):
-        return array
-    larger = np.zeros(2 * size, array.dtype)
-    larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # Faster than field by field.
-    return larger
 
 
 class SteppedElement(ABC):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from pathlib import Path
 
-from experiments.evidence.speed import lte_s
 from experiments.evidence.timing import Row, Usage, usage_of_command
 
 _NETWORK_ONLY = """
@@ -25,12 +24,6 @@ def _sweep(scratch: Path, name: str, text: str, jobs: int) -> Usage:
 
 
 def time_rows(scratch: Path) -> Iterator[Row]:
-    yield "LTE for 100 s against 10 s", f"{lte_s(seconds=100) / lte_s():.1f} times the time", "12"
-    yield (
-        "100 UEs against 10, each at 1 Mb/s",
-        f"{lte_s(ues=100) / lte_s():.1f} times the time",
-        "12",
-    )
     few, many = (
         _sweep(scratch, f"cells{n}", _NETWORK_ONLY.format(seeds=n), jobs=2) for n in (100, 1000)
     )

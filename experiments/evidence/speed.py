@@ -53,6 +53,14 @@ def ns3_lte_s(program: Path) -> float:
     return usage_of(program, "--dur=10").cpu_s
 
 
+def larger_cell_rows() -> Iterator[Row]:
+    usual_s, longer_s, fuller_s = in_turns(
+        ROUNDS, lte_s, lambda: lte_s(seconds=100), lambda: lte_s(ues=100)
+    )
+    yield costlier("An LTE cell for 100 s", longer_s, "10 s", usual_s, 12)
+    yield costlier("An LTE cell with 100 UEs, each at 1 Mb/s", fuller_s, "10 UEs", usual_s, 12)
+
+
 def network_rows(ns3_lte: Path | None, ns3_wifi: Path | None) -> Iterator[Row]:
     def cell_s() -> float:
         return statistics.mean(lte_s(seed=seed) for seed in _SEEDS)

@@ -94,7 +94,7 @@ def write_speed_page(
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         measurements = {
-            "networks": (ratios, speed.network_rows(lte, wifi)),
+            "networks": (ratios, chain(speed.network_rows(lte, wifi), speed.larger_cell_rows())),
             "kernels": (ratios, speed.kernel_rows()),
             "frames": (ratios, speed.frame_rows(scratch)),
             "sweep": (ratios, sweeps.sweep_rows(scratch, lte, earlier)),

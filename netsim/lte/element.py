@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import simpy
 
-from netsim.compiled import aligned, kernel
+from netsim.arrays import aligned, grown
+from netsim.compiled import kernel
 from netsim.link import Outlet
 from netsim.lte import arq, mac, schedulers, state
 from netsim.lte.fading import make_fading
 from netsim.lte.geometry import Placement
 from netsim.lte.settings import RESOURCE_BLOCKS, SCHEDULERS, LteSettings, SchedulerView
 from netsim.lte.tables import data_elements, link_tables
-from netsim.stepped import SteppedElement, grown
+from netsim.stepped import SteppedElement
 
 _OUTER_LOOP_STEP_DB = 0.5
 _STEP_M = 2.0  # Shadowing is sampled this far apart along a track, and interpolated in dB.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.compiled import aligned
+from netsim.arrays import aligned
 
 _CARRIER_HZ, _LIGHT_M_S, RB_HZ = 2e9, 299_792_458.0, 180e3
 RAYS, LANES = 16, 64

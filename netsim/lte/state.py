@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.compiled import COUNT_FIELDS, PACKET_FIELDS, aligned
+from netsim.arrays import aligned
+from netsim.compiled import COUNT_FIELDS, PACKET_FIELDS
 from netsim.lte.fading import Fading
 from netsim.lte.tables import LinkTables
 

@@ -21,7 +21,7 @@ _PAGE = """# Speed and scale
 
 This page tells you how long vidqoe's work takes, and how that compares with other tools. It was
 measured on {machine}, with Python {python}. This command writes it, in about
-50 minutes:
+60 minutes:
 
     vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM --release FOLDER
 
@@ -70,7 +70,7 @@ def write_speed_page(
 ) -> None:
     """Measure speed and memory beside the peers, and write the Markdown page that lists them.
 
-    All the parts take about 50 minutes, and `kernels` needs the `dev` extra.
+    All the parts take about 60 minutes, and `kernels` needs the `dev` extra.
 
     Args:
         out: The page's file.

@@ -45,7 +45,7 @@ behind `mos_overall`, and the report. Every seed is the same work for ns-3 and F
 for ten seeds is ten times what they took for one.
 
 **Release 1.0.0** has no `mos_overall`, so it neither computes nor compiles those three metrics.
-Compiling happens once on a machine, and the workers take turns at it, so a first run is no quicker on
+Compiling happens once on a machine, and the workers take turns at it, so it is no quicker on
 more of them. In every run, starting up and writing results.csv are not shared out.
 
 ## Scale, memory and live channels

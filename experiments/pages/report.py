@@ -47,12 +47,11 @@ def write_report(database: Database, call_all: CallAll = one_by_one) -> None:
     means = results.select_dtypes("number").mean().dropna()
     means_by_setting = database.summary()
     summary = headline(means_by_setting)
-    has_pictures = score != "mos_nn"
-    examples = _examples(database, score) if has_pictures else {}
+    examples = {} if score == "mos_nn" else _examples(database, score)
     charts = _charts(database, means_by_setting, score)
     parts = {
         "comparison": _part(_comparison, database, score),
-        "loops": _part(_loops, database, score) if has_pictures else list,
+        "loops": _part(_loops, database, score),
         **examples,
         **charts,
     }
@@ -174,7 +173,7 @@ def _examples(database: Database, score: str) -> dict[str, Part]:
 def _loops(database: Database, score: str) -> list[dict[str, Any]]:
     """Return each transport's sequence of median score, with its rates and queue over time."""
     results = database.results
-    if "transport" not in results:
+    if "transport" not in results or score == "mos_nn":
         return []
     looped = results[results["transport"] != "none"].sort_values(score, kind="stable")
     by_transport = list(looped.groupby("transport"))[:_MAX_LOOPS]

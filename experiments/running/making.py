@@ -115,9 +115,10 @@ def _preparations(media: list[Medium], recipe: Recipe | None) -> list[Prepare]:
     """
     steps = [Prepare(medium, "stream") for medium in media]
     if recipe and recipe.pictures:
+        made = [medium for medium in media if not medium.live]
         if "mos_overall" in recipe.measured:
-            steps += [Prepare(medium, "compression") for medium in media]
-        steps += [Prepare(medium, "frames") for medium in media]
+            steps += [Prepare(medium, "compression") for medium in made]
+        steps += [Prepare(medium, "frames") for medium in made]
     return steps
 
 

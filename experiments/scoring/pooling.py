@@ -71,7 +71,7 @@ def picture_seconds(
     }
     seconds["fis_qoe_whole"] = recipe.model("fis2").predict(seconds)
     seconds["fis_qoe"] = recipe.model("fis2").predict(worst_quadrants)
-    if network is not None:
+    if network is not None:  # An inner join, in far less time than pandas takes for so few rows.
         _, ours, theirs = np.intersect1d(seconds["second"], network["second"], return_indices=True)
         of_the_network = {name: column.to_numpy()[theirs] for name, column in network.items()}
         seconds = of_the_network | {name: column[ours] for name, column in seconds.items()}

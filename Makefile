@@ -1,8 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+# The versions that are installed. With 'make test CONSTRAINTS=', pip takes the newest.
+CONSTRAINTS ?= constraints.txt
+INSTALL := $(if $(CONSTRAINTS),PIP_CONSTRAINT=$(CONSTRAINTS) PIP_BUILD_CONSTRAINT=$(CONSTRAINTS)) \
+	$(BIN)/python -m pip install --quiet --editable
 
-.PHONY: demo test test-slow test-release lint docs notebook
+.PHONY: demo test test-slow test-release lint docs notebook constraints
 
 demo: .venv/product
 	$(BIN)/vidqoe lte_sweep
@@ -30,15 +34,22 @@ docs: .venv/dev
 	$(BIN)/python -m mkdocs build --strict
 
 notebook: .venv/product
-	$(BIN)/python -m pip install --quiet --editable ".[notebook]"
+	$(INSTALL) ".[notebook]"
 	$(BIN)/python -m jupyterlab notebooks
 
-.venv/product: pyproject.toml
+# Moves to the newest versions that each Python allows. Run .ci/run before you keep them.
+constraints: .venv/product
+	$(BIN)/python -m pip install --quiet uv
+	printf 'hatchling\neditables\n' | $(BIN)/uv pip compile pyproject.toml - --all-extras --upgrade \
+		--universal --python-version 3.11 --quiet --no-annotate \
+		--custom-compile-command 'make constraints' --output-file constraints.txt
+
+.venv/product: pyproject.toml $(CONSTRAINTS)
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
-.venv/dev: pyproject.toml
+.venv/dev: pyproject.toml $(CONSTRAINTS)
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(INSTALL) ".[dev]"
 	touch $@ .venv/product

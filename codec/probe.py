@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from codec import limits, timestamps, y4m
 from codec.colour import FULL_RANGE, Tags
@@ -62,11 +62,11 @@ def container(path: Path) -> Iterator[InputContainer]:
     with path.open("rb") as file:
         # FFmpeg's own guess fails on a bare stream that has many SVC units.
         bare = "h264" if re.match(rb"\0{2,3}\x01[\x27\x47\x67]", file.read(5)) else None
+    options: dict[str, Any] = {"format": bare, "options": {"protocol_whitelist": "file"}}
+    if int(av.__version__.partition(".")[0]) < 19:  # Later ones take any tag, and not this option.
+        options["metadata_errors"] = "replace"
     try:
-        options = {"protocol_whitelist": "file"}
-        with av.open(
-            file_url(path), format=bare, options=options, metadata_errors="replace"
-        ) as opened:
+        with av.open(file_url(path), "r", **options) as opened:
             yield opened
     except av.FFmpegError as error:
         raise ValueError(

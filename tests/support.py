@@ -13,6 +13,7 @@ from unittest import mock
 
 import imageio_ffmpeg
 import numpy as np
+import pytest
 from scipy import ndimage
 
 import codec
@@ -33,6 +34,13 @@ def moving_pictures(count, width=96, height=64, fps=24):
     return [
         codec.Picture((y, y[::2, ::2] // 4 + 96, y[1::2, 1::2] // 4 + 96), format) for y in lumas
     ]
+
+
+def scikit_image():
+    """Return its metrics, or skip the test on a Python for which it has no wheel."""
+    if sys.version_info >= (3, 15):
+        return pytest.importorskip("skimage.metrics", reason="it has no wheel for this Python")
+    return importlib.import_module("skimage.metrics")
 
 
 def ffmpeg(*arguments):

@@ -94,8 +94,10 @@ def opencv_ssim(x: Luma, y: Luma) -> float:
 
 
 def skvideo_strred(x: list[Luma], y: list[Luma]) -> dict[str, float]:
-    """scikit-video still uses two names that NumPy has removed, so they are lent to it."""
+    """scikit-video is lent two names that NumPy has removed, and the real ``eig`` that it had."""
+    eig = np.linalg.eig
     with (
+        mock.patch.object(np.linalg, "eig", lambda matrix: [each.real for each in eig(matrix)]),
         mock.patch.object(np, "int", int, create=True),
         mock.patch.object(np, "float", float, create=True),
         warnings.catch_warnings(action="ignore"),

@@ -220,3 +220,14 @@ def test_a_crash_of_ffmpeg_is_told_from_a_bad_file(clip, tmp_path, monkeypatch, 
     monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", str(program))
     with pytest.raises(ValueError, match=said):
         list(codec.open_video(clip).pictures())
+
+
+@pytest.mark.parametrize("container", ["mp4", "mkv", "avi"])
+def test_a_file_whose_tags_are_not_utf_8_opens(clip, tmp_path, container):
+    path = tmp_path / f"latin.{container}"
+    tags = ["-metadata", "title=caf?!", "-metadata:s:v", "title=caf?!"]
+    ffmpeg("-i", clip, "-c:v", "libx264", *tags, "-write_crc32", 0, path)
+    assert b"caf?!" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"caf?!", "café!".encode("latin-1")))
+    assert len(list(codec.open_video(path).pictures())) == 48
+    assert codec.extract(path, tmp_path / "as-is.h264").shown_frames == 48

@@ -1,8 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from skimage.metrics import structural_similarity
-from support import command, ffmpeg, ffmpeg_decode
+from support import command, ffmpeg, ffmpeg_decode, scikit_image
 
 import codec
 import experiments
@@ -36,6 +35,7 @@ def test_scores_are_those_of_the_exported_frames(clip, tmp_path, monkeypatch, ca
         for path in (clip, tmp_path / "videos" / f"{sequence.id}.y4m")
     )
     mse = ((source.astype(float) - shown) ** 2).mean(axis=(1, 2))
+    structural_similarity = scikit_image().structural_similarity
     ssim = [
         structural_similarity(*pair, gaussian_weights=True, use_sample_covariance=False)
         for pair in zip(source, shown, strict=True)

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
-from skimage.metrics import peak_signal_noise_ratio
-from support import texture
+from support import scikit_image, texture
 
 import qoe
 from experiments.evidence.peers import skimage_ssim
@@ -18,6 +17,7 @@ def noisy(picture, sigma, seed=1):
 
 @given(st.integers(11, 90), st.integers(11, 90), st.floats(1, 90), st.sampled_from([None, 0, 255]))
 def test_ssim_and_psnr_match_scikit_image(rows, columns, sigma, flat):
+    peak_signal_noise_ratio = scikit_image().peak_signal_noise_ratio
     x = texture(rows, columns) if flat is None else np.full((rows, columns), flat, np.uint8)
     y = noisy(x, sigma)
     assert qoe.ssim(x, y) == pytest.approx(skimage_ssim(x, y), abs=1e-4)
@@ -68,6 +68,7 @@ def test_damage_in_one_quadrant_costs_it_6_db_more():
     y[32:, 48:] = noisy(x[32:, 48:], 10)
     worst = qoe.worst_quadrant(x, y)
     assert worst["psnr_db"] == pytest.approx(qoe.psnr(x, y) - 10 * np.log10(4))
+    scikit_image()
     assert worst["ssim"] == pytest.approx(skimage_ssim(x[32:, 48:], y[32:, 48:]), abs=1e-4)
 
 

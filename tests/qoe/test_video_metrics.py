@@ -58,12 +58,24 @@ def test_vqm_and_vfd_match_ntias_code(name, request):
     assert max(ntia_pairs.pair_errors(name, data).values()) < 1e-4
 
 
-@pytest.mark.parametrize(("width", "height"), [(176, 144), (202, 118)])
-def test_strred_matches_scikit_video(width, height):
-    x = moving_pictures(7, width, height)
-    y = noisy(x, 9)
-    theirs = peers.skvideo_strred([each.luma for each in x], [each.luma for each in y])
-    assert pooled(x, y, "strred") == pytest.approx(theirs, rel=1e-3)
+#: What scikit-video 1.1.11 gave under NumPy 2.4. It is no longer kept up, and later ones break it.
+SCIKIT_VIDEO = {
+    (176, 144): {"srred": 1.61130, "trred": 7.03473, "strred": 11.33504},
+    (202, 118): {"srred": 1.58028, "trred": 8.93077, "strred": 14.11316},
+}
+
+
+@pytest.mark.parametrize("size", SCIKIT_VIDEO)
+def test_strred_matches_scikit_video(size):
+    x = moving_pictures(7, *size)
+    assert pooled(x, noisy(x, 9), "strred") == pytest.approx(SCIKIT_VIDEO[size], rel=1e-3)
+
+
+@pytest.mark.slow
+def test_scikit_video_gives_its_stored_values_with_what_it_is_lent():
+    x = moving_pictures(7, 176, 144)
+    theirs = peers.skvideo_strred(*([each.luma for each in video] for video in (x, noisy(x, 9))))
+    assert theirs == pytest.approx(SCIKIT_VIDEO[176, 144], rel=1e-4)
 
 
 @pytest.mark.slow

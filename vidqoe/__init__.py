@@ -1,1 +1,1 @@
-"""Holds only the ``vidqoe`` command. In Python, import netsim, codec, qoe and experiments."""
+"""The ``vidqoe`` command. In Python, import netsim, codec, qoe and experiments."""

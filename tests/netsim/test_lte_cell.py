@@ -6,13 +6,21 @@ from experiments import probe_link
 from experiments.evidence.networks import ns3_lte_mbps
 from netsim import Lte, constant_rate, measure_qos, simulate
 
+COARSE = "ns-3 takes only even MCSs and has no outer loop, so here it stays well under its channel."
+NO_MCS_28 = "ns-3 sends MCS 28, whose code rate is too high beside our three control symbols."
+#: The SNRs and TTIs at which we miss ns-3's throughput.
+MISSED = dict.fromkeys([(-4, 1), (6, 0.5), (6, 1), (10, 0.5), (18, 0.5), (18, 1)], COARSE)
+MISSED |= dict.fromkeys([(22, 0.5), (22, 1)], NO_MCS_28)
 
-@pytest.mark.parametrize("tti_ms", [0.5, 1.0])
-def test_awgn_throughput_lies_within_3_db_of_ns3(tti_ms):
-    for snr_db in range(19):
-        low, high = ns3_lte_mbps(snr_db - 3), ns3_lte_mbps(snr_db + 3)
-        measured = probe_link(Lte(ues=1, snr_db=snr_db, tti_ms=tti_ms), seconds=2)
-        assert low <= measured["throughput_mbps"] <= high, snr_db
+
+@pytest.mark.parametrize("tti_ms", [0.5, 1])
+@pytest.mark.parametrize("snr_db", range(-4, 23, 2))  # Those at which ns-3 was run.
+def test_awgn_throughput_is_within_10_percent_of_ns3(snr_db, tti_ms, request):
+    """That is the tolerance of ns-3's own tests of its LTE schedulers' throughput."""
+    if reason := MISSED.get((snr_db, tti_ms)):
+        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
+    measured = probe_link(Lte(ues=1, snr_db=snr_db, tti_ms=tti_ms), seconds=2)
+    assert measured["throughput_mbps"] == pytest.approx(ns3_lte_mbps(snr_db), rel=0.1)
 
 
 @pytest.mark.parametrize("tti_ms", [0.5, 1.0])
@@ -71,17 +79,27 @@ def test_round_robin_gives_equal_turns():
     assert run.table("lte_blocks")["ue"][:300].tolist() == [0, 1, 2] * 100
 
 
-def test_an_own_scheduler_with_the_pf_rule_equals_the_built_in_one():
+SHORT_GROUP = pytest.mark.xfail(
+    strict=True, reason="pf ranks by efficiency, and the view does not say that a group is short."
+)
+
+
+# At 20 MHz all groups have four RBs, so rates rank them as efficiencies do.
+@pytest.mark.parametrize("bandwidth_mhz", [20, pytest.param(10, marks=SHORT_GROUP)])
+def test_an_own_scheduler_with_the_pf_rule_gives_the_built_in_ones_logs(bandwidth_mhz):
     def fair(view):
         return view.rate_bits / view.average_bits[:, None]
 
-    # At 20 MHz all groups have four RBs, so rates rank them as efficiencies do.
-    own, built_in = (
-        simulate(Lte(ues=3, scheduler=scheduler, bandwidth_mhz=20), constant_rate(9e6, 0.3))
-        for scheduler in (fair, "pf")
-    )
-    delivered = [sum(log["copies"].sum() for log in run.logs) for run in (own, built_in)]
-    assert delivered[0] == pytest.approx(delivered[1], rel=0.02)
+    def logs(scheduler):
+        cell = Lte(ues=3, scheduler=scheduler, bandwidth_mhz=bandwidth_mhz)
+        run = simulate(cell, constant_rate(2e6, 0.3))
+        return pd.concat([*run.logs, run.table("lte_blocks")])
+
+    assert not logs("rr").equals(logs("pf"))
+    pd.testing.assert_frame_equal(logs(fair), logs("pf"))
+
+
+def test_a_scheduler_must_return_a_priority_for_each_ue():
     with pytest.raises(ValueError, match="shape"):
         simulate(Lte(scheduler=lambda view: [1, 2]), constant_rate(1e5, 0.1))
 

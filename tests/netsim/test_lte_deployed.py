@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 
 from experiments import probe_link
 from experiments.evidence import deployed
-from experiments.evidence.networks import ns3_lte_mbps
 from netsim import Lte, constant_rate, measure_qos, parse_links, simulate
 from netsim.lte.fading import PROFILES
 
@@ -38,9 +37,13 @@ def test_proportional_fair_keeps_up_with_round_robin_in_a_deployed_cell(speed_km
 
 
 @pytest.mark.parametrize("snr_db", [3, 8, 13, 18])
-def test_five_ues_carry_more_than_ns3s_and_less_than_it_would_at_3_db_more(snr_db):
+def test_five_ues_carry_within_10_percent_of_ns3s_on_each_rb(snr_db, request):
+    if snr_db in (13, 18):
+        reason = "ns-3 takes only even MCSs and has no outer loop, so we carry more."
+        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     ours = deployed.cell_mbps(f"lte ues=5 snr_db={snr_db}", range(1), 2)
-    assert 5 * deployed.NS3_FIVE_UES_MBPS["pf"][snr_db] < ours < ns3_lte_mbps(snr_db + 3)
+    ns3_mbps = 5 * deployed.NS3_FIVE_UES_MBPS["pf"][snr_db]
+    assert ours / 50 == pytest.approx(ns3_mbps / 48, rel=0.1)  # ns-3 fills only 48 of the 50 RBs.
 
 
 def test_a_preset_gives_way_to_every_setting_that_is_given():

@@ -53,15 +53,22 @@ def test_fading_loses_nothing_where_ns3_loses_nothing(seed):
     assert ours["loss_pct"] == 0 and 2 < ours["delay_mean_ms"] < 6
 
 
+#: The rows of ns-3's table that we miss.
+MISSED = {
+    6: "On the error cliff at 17.5 dB, where 1 dB more nearly triples the rate, we carry a tenth less.",
+    12: "ns-3's Minstrel gives a frame 12 to 14 attempts, and we keep to 7, so we lose more.",
+}
+
+
 @pytest.mark.parametrize("row", wifi.ns3_rows(), ids=lambda row: str(row.Index))
-def test_throughput_and_loss_follow_ns3_on_every_channel(row):
+def test_throughput_and_loss_follow_ns3_on_every_channel(row, request):
+    if reason := MISSED.get(row.Index):
+        request.applymarker(pytest.mark.xfail(strict=True, reason=reason))
     spec = wifi.spec_of(row)
-    if (row.std, row.fading, row.preamble_detection) == ("a", "jakes", 1):
-        spec += " attempts=13"  # As ns-3's Minstrel gives. With 7 we lose more: see validation.md.
     ours = wifi.measured(spec, row.offered_mbps, row.burst, seeds=[21, 22, 23], seconds=5)
-    assert ours["our_mbps"] == pytest.approx(row.our_mbps, rel=0.2 if row.snr_db == 17.5 else 0.1)
+    assert ours["our_mbps"] == pytest.approx(row.our_mbps, rel=0.1)
     assert ours["rivals_mbps"] == pytest.approx(row.rivals_mbps, rel=0.1)
-    if not wifi.is_saturated(row) and "attempts" not in spec:
+    if not wifi.is_saturated(row):
         assert ours["loss_pct"] == pytest.approx(row.loss_pct, abs=0.2)
 
 

@@ -5,15 +5,18 @@ import json
 from pathlib import Path
 
 import pytest
-from released import seeds, surface
+from released import fingerprints, runs, seeds, surface
 
 import qoe
 
 CHANGELOG = Path(__file__).parents[1] / "CHANGELOG.md"
 RELEASES = [path.parent for path in sorted(Path(__file__).parent.glob("released/*/names.json"))]
-#: The links whose packets a correction has changed, with the words that list it in the changelog.
-CORRECTED = {"wifi stations=4 distance_m=30 fading=rayleigh": "802.11n gave up"}
+FIRST, *LATER = sorted(RELEASES, key=lambda path: path.name != "ff9fa79")
+#: For each release, the links and runs whose packets a later correction has changed, with the words
+#: that list it in the changelog.
+CORRECTED = {"ff9fa79": {"wifi stations=4 distance_m=30 fading=rayleigh": "802.11n gave up"}}
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+each_later_release = pytest.mark.parametrize("release", LATER, ids=lambda path: path.name)
 
 
 def recorded(release, *names):
@@ -43,6 +46,8 @@ def test_names_arguments_members_flags_and_routes_are_kept(release, today):
         (lambda s: s["flags"]["probe"]["--seed"].update(default="2"), "--seed had default 1"),
         (lambda s: s["flags"]["rate"]["--method"]["choices"].pop(0), "--method took"),
         (lambda s: s["routes"].remove("GET /api/state"), "GET /api/state is gone"),
+        (lambda s: s["routes"].remove("view: GET /api/rows"), "view: GET /api/rows is gone"),
+        (lambda s: s["routes"].remove("watch: GET /metrics"), "watch: GET /metrics is gone"),
     ],
 )
 def test_the_guard_notices_a_break(today, harm, said):
@@ -63,19 +68,43 @@ def as_by_the_first_net(row):
     return qoe.load_model("nn-1").predict(row, warn=False)[0]
 
 
+def is_corrected(release, case):
+    words = CORRECTED.get(release.name, {}).get(case)
+    assert words is None or words in CHANGELOG.read_text()
+    return words is not None
+
+
+@pytest.fixture(scope="module")
+def seeded(tmp_path_factory):
+    return seeds.describe(tmp_path_factory.mktemp("seeded"))
+
+
 @each_release
 @pytest.mark.slow
-def test_seeds_give_the_same_ids_packet_logs_and_rows(release, tmp_path):
-    now = seeds.describe(tmp_path)
+def test_seeds_give_the_same_ids_packet_logs_and_rows(release, seeded):
     for case, expected in recorded(release, "seeds")["seeds"].items():
         kind, _, link = case.partition(" of ")
-        if link in CORRECTED and kind != "ids":
-            assert CORRECTED[link] in CHANGELOG.read_text()
+        if kind != "ids" and is_corrected(release, link):
             continue
         if kind != "rows":
-            assert now[case] == expected, case
+            assert seeded[case] == expected, case
             continue
-        for row, released in zip(now[case], expected, strict=True):
-            row["mos_nn"] = as_by_the_first_net(row)
-            # Single-precision kernels may differ in the last digit between processors.
-            assert {key: row[key] for key in released} == pytest.approx(released, abs=1e-4), case
+        for row, released in zip(seeded[case], expected, strict=True):
+            scores = {"mos_nn": as_by_the_first_net(row)} if release == FIRST else {}
+            assert not fingerprints.changes(released, row | scores), case
+
+
+@each_later_release
+@pytest.mark.parametrize("name", runs.RUNS)
+def test_a_seeded_run_gives_the_same_logs_feedback_and_tables(release, name, tmp_path):
+    if not is_corrected(release, name):
+        released = recorded(release, "runs")["runs"][name]
+        assert not fingerprints.changes(released, runs.describe_run(name, tmp_path))
+
+
+@each_later_release
+@pytest.mark.parametrize("name", runs.PROBES)
+def test_a_seeded_probe_gives_the_same_figures_and_series(release, name, tmp_path):
+    if not is_corrected(release, name):
+        released = recorded(release, "probes")["probes"][name]
+        assert not fingerprints.changes(released, runs.describe_probe(name, tmp_path))

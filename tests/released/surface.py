@@ -19,6 +19,9 @@ PACKAGES = ("netsim", "codec", "qoe", "experiments")
 DUNDERS = ("__len__", "__iter__", "__getitem__", "_repr_html_", "_repr_png_")
 REQUIRED = "required"
 FORMAT_1 = Path(__file__).parents[1] / "format_1" / "database"
+HISTORY = Path(__file__).parent / "6e0a5db" / "watched" / "watch.sqlite"
+#: With these flags, ``view`` and ``watch`` end as soon as they have been visited.
+BRIEFLY = ("--port", 0, "--seconds", 0.1)
 
 
 def describe():
@@ -121,12 +124,37 @@ def flags(name):
 
 
 def routes():
-    """Return the rating server's routes, from the application that ``rate`` would serve."""
-    with tempfile.TemporaryDirectory() as scratch, mock.patch("waitress.create_server") as create:
+    """Return the rating server's routes, and then those of ``view`` and ``watch`` by name."""
+    with tempfile.TemporaryDirectory() as scratch:
         folder = shutil.copytree(FORMAT_1, Path(scratch) / "database")
-        assert command("rate", folder, "--method", "acr").status == 0
-    rules = create.call_args.args[0].url_map.iter_rules()
+        shutil.copy(HISTORY, scratch)
+        of_rate = visit(routes_of, "rate", folder, "--method", "acr")
+        of_view = visit(routes_of, "view", folder, *BRIEFLY)
+        of_watch = visit(routes_of, "watch", "--out", scratch, *BRIEFLY)
+    return [
+        *of_rate,
+        *(f"view: {route}" for route in of_view),
+        *(f"watch: {route}" for route in of_watch),
+    ]
+
+
+def routes_of(client):
+    rules = client.application.url_map.iter_rules()
     return sorted(f"{method} {rule.rule}" for rule in rules for method in rule.methods)
+
+
+def visit(visitor, *words):
+    """Return what ``visitor`` makes of a test client of a command's server. No port is opened."""
+    results = []
+
+    def create_server(app, **_):
+        results.append(visitor(app.test_client()))
+        return mock.MagicMock()
+
+    with mock.patch("waitress.create_server", create_server):
+        done = command(*words)
+    assert done.status == 0, done.err
+    return results[0]
 
 
 def breaks(released, now):

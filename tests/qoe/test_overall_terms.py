@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import spearmanr
 from support import command, texture
 
 import qoe
@@ -22,18 +23,45 @@ def test_damage_follows_epfls_viewers_and_lives(data):
     assert people.damage_against_live(data)["srocc"] >= 0.79
 
 
-def test_the_shipped_damage_model_is_the_fit_to_epfl(data):
-    clips = people.rred_clips(data, "epfl")
-    refitted = people.fit_epfl_damage(clips).predict(clips)
-    assert qoe.load_model("damage").predict(clips) == pytest.approx(refitted, abs=1e-3)
-
-
-def test_the_guards_on_st_rred_touch_no_rated_clip(data):
-    clips, model = people.rred_clips(data, "epfl"), qoe.load_model("damage")
-    assert (clips["trred"] >= clips["srred"] / 2).all()
+def kept_by_damage(clips):
+    model = qoe.load_model("damage")
     terms = zip(clips["srred"], clips["trred"], clips["ms_ssim_lossfree"], strict=True)
-    guarded = np.array([overall.kept_by_damage(model, *each) for each in terms])
-    assert 1 + (model.curves[0]["top"] - 1) * guarded == pytest.approx(model.predict(clips))
+    return np.array([overall.kept_by_damage(model, *each) for each in terms])
+
+
+def test_the_shipped_damage_model_and_its_guarded_term_are_the_fit_to_epfl(data):
+    """This detects a change. It is no evidence, since they were made from these clips."""
+    clips = people.rred_clips(data, "epfl")
+    model = people.fit_epfl_damage(clips)
+    refitted = pytest.approx(model.predict(clips), abs=1e-3)
+    assert qoe.load_model("damage").predict(clips) == refitted
+    assert 1 + (model.curves[0]["top"] - 1) * kept_by_damage(clips) == refitted
+
+
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="The guards lower the correlation from 0.79 to 0.74. LIVE's metrics are against the source.",
+)
+def test_with_its_guards_the_damage_term_ranks_lives_clips_as_st_rred_does(data):
+    """The guards were set on EPFL-PoliMI's clips, so LIVE's viewers had no part in them."""
+    clips = people.rred_clips(data, "live").query("damage in ('ip', 'wireless')")
+    ours = spearmanr(kept_by_damage(clips), -clips["score"])
+    plain = spearmanr(clips["srred"] * clips["trred"], clips["score"])
+    # The standard error of such a correlation over 70 clips is about 0.05, and we allow a fifth.
+    assert ours.statistic >= plain.statistic - 0.01
+
+
+@pytest.mark.parametrize(
+    ("srred", "trred", "ms_ssim"),
+    [(20, 0, 1), (0, 0, 0.85)],
+    ids=["damage that stands still", "a wrong level in a flat picture"],
+)
+def test_the_guards_charge_for_what_st_rreds_product_takes_for_no_damage(srred, trred, ms_ssim):
+    """EPFL-PoliMI's viewers gave under 1.6 to every clip with such an SRRED or MS-SSIM."""
+    model = qoe.load_model("damage")
+    assert overall.kept_by_damage(model, 0, 0, 1) == 1
+    assert overall.kept_by_damage(model, srred, trred, ms_ssim) < 0.5
 
 
 def test_the_line_in_vmaf_is_the_fit_to_avts_viewers(data):
@@ -69,9 +97,41 @@ def test_predict_damage_names_what_it_lacks(tmp_path):
     assert command("predict", "damage", tmp_path / "t.csv").refused("srred_lossfree")
 
 
-@pytest.mark.parametrize(("seconds", "clip_s", "rated"), [(0.36, 20, 3.5), (1.0, 10, 2.95)])
-def test_the_two_rated_freezes_are_reproduced(seconds, clip_s, rated):
-    assert 1 + 3.54 * overall.kept_by_freezing([(seconds, 1.0)], clip_s) == pytest.approx(rated)
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="We are 1.3 points harsher than these viewers, whose stalls skipped nothing.",
+)
+def test_freezing_follows_viewers_who_had_no_part_in_its_constants(data):
+    """Waterloo's clips stall for 5 s in the middle. The aim is that of the compression term."""
+    clips = pd.read_csv(data / "ratings" / "waterloo_sqoe1.csv").set_index(["content", "level"])
+    smooth, stalled = clips.query("stall_s == 0"), clips.query("stall_at_s > 0")
+    kept = [
+        overall.kept_by_freezing([(clip.stall_s, 1.0)], clip.seconds + clip.stall_s)
+        for clip in stalled.itertuples()
+    ]
+    errors = 0.04 * (smooth["mos"][stalled.index] * kept - stalled["mos"])  # From 0-100 to 1-5.
+    assert np.sqrt(np.mean(errors**2)) <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("held", "clip_s", "frozen_s"),
+    [
+        ([(3.0, 1.0)], 20, 3),
+        ([(1.0, 0.5), (1.5, 1.0)], 10, 2),
+        ([(0.18, 1.0)], 10, 0.18 / 4),
+        ([(6.0, 1.0)], 60, 2),
+    ],
+    ids=["one freeze", "one half seen", "a short one", "a long clip"],
+)
+def test_freezing_follows_the_manuals_formula_and_rules(held, clip_s, frozen_s):
+    """This shows that the code does what the manual says, and not that viewers agree."""
+    expected = 1 / (1 + 0.815 * frozen_s**0.658)  # The manual rounds both to three digits.
+    assert overall.kept_by_freezing(held, clip_s) == pytest.approx(expected, abs=5e-4)
+
+
+def test_a_video_that_hardly_plays_keeps_only_the_share_that_does():
+    assert overall.kept_by_freezing([(9.5, 1.0)], clip_s=10) == pytest.approx(0.05)
 
 
 @given(holds, st.floats(0.01, 5), st.floats(0.01, 5), shares)

@@ -44,7 +44,7 @@ def test_completed_fis2_keeps_the_papers_rules_and_closes_its_holes():
 def test_completed_fis2_never_falls_as_an_input_improves():
     scores = grid(qoe.load_model("fis2"), 30)[:, :, ::-1]
     for axis in range(3):
-        assert (np.maximum.accumulate(scores, axis) - scores).max() <= 0.03
+        assert (np.maximum.accumulate(scores, axis) - scores).max() <= 1e-12  # Rounding alone.
 
 
 def test_fis3_spans_the_papers_range_over_the_outputs_of_the_others():

@@ -62,7 +62,7 @@ def test_flame_meets_the_viewers_class_means_and_flags_what_is_not_the_papers():
 def test_more_loss_never_raises_the_shipped_nets_score():
     table = pd.read_csv(net.TRAINING_TABLE)
     assert {"lte", "wifi", "netem"} <= set(table["network"])
-    assert net.greatest_rise_with_loss(qoe.load_model("nn"), table) <= 0.1
+    assert net.greatest_rise_with_loss(qoe.load_model("nn"), table) <= 1e-12  # Rounding alone.
 
 
 def test_after_the_papers_short_training_pso_runs_and_lowers_the_error():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+from collections import Counter
 
 from experiments.tables.table import plain
 
@@ -166,6 +167,21 @@ def names_no_votes(header: str, *, of_stimuli: bool) -> bool:
     is_statistic = _mentions(header, _SUMMARY - _NAMESAKES)
     is_about = is_personal or is_statistic or _mentions(header, _OF_STIMULI)
     return is_about and not looks_like_observer(header)
+
+
+def is_unnamed(header: str) -> bool:
+    return bool(re.fullmatch(r"(column|unnamed)_\d+", plain(header)))
+
+
+def numbered_alike(headers: list[str]) -> list[str]:
+    """Return the headers that differ only in a last number (s01, s02...), if most are such."""
+    stems = {
+        header: match[1]
+        for header in headers
+        if (match := re.fullmatch(r"(\D*)\d+", plain(header))) and not is_unnamed(header)
+    }
+    counts = Counter(stems.values())
+    return [header for header in stems if counts[stems[header]] > max(2, len(headers) / 2)]
 
 
 def looks_like_observer(name: str) -> bool:

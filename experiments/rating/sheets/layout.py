@@ -74,19 +74,15 @@ def _is_blank(header: str) -> bool:
     return header.startswith("column_") or numbers.is_gap(header)
 
 
-def _named(sheet: Sheet, test: Callable[[str], bool]) -> list[str]:
-    return [column for column in sheet.free_columns if test(column)]
-
-
 def _is_long(sheet: Sheet) -> bool:
     hints = sheet.hints
     if hints.layout:
         return hints.layout == "long"
     if hints.score or (hints.stimulus and hints.observer):
         return len(hints.score) <= 1
-    observers = hints.observer or _named(sheet, headers.names_observer)
-    stimuli = hints.stimulus or _named(sheet, headers.names_stimulus)
-    scores = [each for each in _named(sheet, headers.names_score) if sheet.holds_numbers(each)]
+    observers = hints.observer or sheet.named(headers.names_observer)
+    stimuli = hints.stimulus or sheet.named(headers.names_stimulus)
+    scores = [each for each in sheet.named(headers.names_score) if sheet.holds_numbers(each)]
     if observers and (scores or (stimuli and sheet.repeats(*observers[:1]))):
         return bool(scores) or sheet.repeats(*stimuli[:1]) or sheet.distinct(*observers) == 1
 
@@ -129,14 +125,14 @@ def _label(sheet: Sheet) -> Sequence[str]:
     hints = sheet.hints
     if hints.stimulus or hints.observer:
         return hints.stimulus or hints.observer
-    observers = [] if hints.layout == "wide" else _named(sheet, headers.names_observer)
-    stimuli = [] if hints.layout == "turned" else _named(sheet, headers.names_stimulus)
+    observers = [] if hints.layout == "wide" else sheet.named(headers.names_observer)
+    stimuli = [] if hints.layout == "turned" else sheet.named(headers.names_stimulus)
     if observers and stimuli and sheet.distinct(observers[0]) == sheet.distinct(stimuli[0]):
         raise ValueError(
             f"{sheet.path}: a row may be an observer ({observers[0]}) or a stimulus ({stimuli[0]}). "
             "Say which with --observer or --stimulus, or give both and --score for one vote a row."
         )
-    vague = _named(sheet, headers.names_anything)
+    vague = sheet.named(headers.names_anything)
     texts = [column for column in sheet.free_columns if not sheet.holds_numbers(column)]
     unknown = [each for each in texts if not headers.names_no_votes(each, of_stimuli=False)]
     finer = [] if observers else [each for each in vague if each in texts]
@@ -144,7 +140,7 @@ def _label(sheet: Sheet) -> Sequence[str]:
     # Of the first list that has any, the column with most names wins; of equals, the earlier.
     for candidates in (
         [*observers, *stimuli, *finer],
-        [*finer, *unknown[:1], *vague, *_named(sheet, headers.names_content)],
+        [*finer, *unknown[:1], *vague, *sheet.named(headers.names_content)],
         [each for each in texts if not sheet.repeats(each)][:1],
     ):
         if candidates:

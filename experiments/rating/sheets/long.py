@@ -13,10 +13,8 @@ _CONDITIONS = ("condition", "condition_id", "hrc", "hrc_id")
 
 
 def long_layout(sheet: Sheet) -> Layout:
-    hints, free = sheet.hints, sheet.free_columns
-    observer = hints.observer or _finest(
-        sheet, list(filter(headers.names_observer, free)), "observer"
-    )
+    hints = sheet.hints
+    observer = hints.observer or _finest(sheet, sheet.named(headers.names_observer), "observer")
     stimulus = hints.stimulus or _stimulus(sheet, observer)
     score = hints.score or _score(sheet, stimulus, observer)
     if not observer:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 from experiments.rating.sheets import headers
 from experiments.rating.sheets.sheet import Layout, Sheet, listed
 
@@ -15,10 +13,10 @@ def check_merging(sheet: Sheet, layout: Layout) -> None:
         return
     part = "observer" if layout.kind == "turned" else "stimulus"
     label = getattr(layout, part)
-    problem = f"{sheet.path}: rows with the same {listed(label)} differ in {listed(columns)}"
+    problem = f"rows with the same {listed(label)} differ in {listed(columns)}"
     apart = f'--{part} "{",".join([*label, *columns])}"'
     if getattr(sheet.hints, part):
-        warnings.warn(f"{problem}, and are taken together. {apart} keeps them apart.", stacklevel=2)
+        sheet.warn(f"{problem}, and are taken together. {apart} keeps them apart.")
         return
     of_people = ""
     if layout.kind == "long" and layout.observer:
@@ -26,7 +24,7 @@ def check_merging(sheet: Sheet, layout: Layout) -> None:
             f' If it tells people apart, give --observer "{layout.observer[0]},{columns[0]}".'
         )
     raise ValueError(
-        f"{problem}. Keep them apart with {apart}, or average over it with "
+        f"{sheet.path}: {problem}. Keep them apart with {apart}, or average over it with "
         f'--ignore "{",".join(columns)}".{of_people}'
     )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import pandas as pd
@@ -24,16 +23,12 @@ def metadata_lines(sheet: Sheet, label: Sequence[str], votes: Sequence[str]) -> 
     left_out = names[certain | (possible & is_unlike)]
     if len(left_out):
         rows = [f"line {line} ({name})" for line, name in left_out.items()]
-        warnings.warn(
-            f"{sheet.path}: these rows are about the observers, and are left out: {listed(rows)}. "
-            "If one is a stimulus, rename it.",
-            stacklevel=2,
+        sheet.warn(
+            f"these rows are about the observers, and are left out: {listed(rows)}. "
+            "If one is a stimulus, rename it."
         )
     for name in names[possible & ~is_unlike]:
-        warnings.warn(
-            f'{sheet.path}: {name} is taken for a stimulus. If it is not, give --ignore "{name}".',
-            stacklevel=2,
-        )
+        sheet.warn(f'{name} is taken for a stimulus. If it is not, give --ignore "{name}".')
     return list(left_out.index)
 
 

@@ -31,7 +31,7 @@ def from_table(source: TableLike, hints: Hints) -> RawRatings:
             f"{sheet.path} has several columns called {sheet.twins[twins[0]]}. Rename one."
         )
     check_merging(sheet, layout)
-    votes = on_scale(_votes(sheet, layout), hints, sheet.path)
+    votes = on_scale(_votes(sheet, layout), sheet)
     references, for_references = _references(sheet, layout)
 
     used = {*layout.columns, *training, *for_references}
@@ -104,7 +104,7 @@ def _votes(sheet: Sheet, layout: Layout) -> pd.DataFrame:
             line = sheet.lines[row[unnamed].min()]
             ids = [
                 each
-                for each in filter(headers.names_anything, sheet.free_columns)
+                for each in sheet.named(headers.names_anything)
                 if layout.kind == "turned"
                 and each not in layout.columns
                 and not sheet.repeats(each)

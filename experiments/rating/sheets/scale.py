@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import warnings
-from pathlib import Path
-
 import pandas as pd
 
-from experiments.rating.sheets.sheet import Hints, listed
+from experiments.rating.sheets.sheet import Sheet, listed
 from experiments.rating.sheets.summaries import is_whole
 
 _USUAL_TOPS = (5, 10, 100)
@@ -20,48 +17,46 @@ def usual_top(tops: pd.Series) -> float:
     return float(next((top for top in _USUAL_TOPS if middle < top + 1), 3 * middle))
 
 
-def on_scale(votes: pd.DataFrame, hints: Hints, path: Path) -> pd.DataFrame:
+def on_scale(votes: pd.DataFrame, sheet: Sheet) -> pd.DataFrame:
     """Return the votes less the marks of gaps, and refuse any that is off the scale.
 
     ``votes`` has the columns ``line``, ``stimulus``, ``observer`` and ``score``.
     """
+    hints = sheet.hints
     if unused := [f"{mark:g}" for mark in hints.missing if not (votes["score"] == mark).any()]:
-        warnings.warn(f"{path}: no vote is {listed(unused)}, which --missing names.", stacklevel=2)
+        sheet.warn(f"no vote is {listed(unused)}, which --missing names.")
     votes = votes[~votes["score"].isin(hints.missing)]
     scores = votes["score"]
     is_one_mark = set(scores[scores < 0].unique()) == {-1} and not hints.scale
     if is_one_mark and scores.max() <= 3:
-        warnings.warn(
-            f"{path}: -1 is counted as a vote, as on a comparison scale. Give --missing=-1 if it "
-            "means not rated, or state the scale with --scale LOW HIGH.",
-            stacklevel=2,
+        sheet.warn(
+            "-1 is counted as a vote, as on a comparison scale. Give --missing=-1 if it "
+            "means not rated, or state the scale with --scale LOW HIGH."
         )
     elif is_one_mark and not hints.missing:
-        warnings.warn(
-            f"{path}: -1 is taken to mean not rated. --missing sets another value.", stacklevel=2
-        )
+        sheet.warn("-1 is taken to mean not rated. --missing sets another value.")
         votes = votes[scores != -1]
     if votes.empty:
-        raise ValueError(f"{path} holds no rating that counts.")
+        raise ValueError(f"{sheet.path} holds no rating that counts.")
 
     if hints.scale:
         is_off = ~votes["score"].between(*hints.scale)
         against = f"the scale is {hints.scale[0]:g} to {hints.scale[1]:g}"
     else:
-        is_off, against = _off_the_usual_scale(votes, path)
+        is_off, against = _off_the_usual_scale(votes, sheet)
     if is_off.any():
         first = votes[is_off].iloc[0]
         marks = sorted(votes["score"][is_off].unique())
         flag = "--missing=" + ",".join(f"{mark:g}" for mark in [*hints.missing, *marks[:4]])
         raise ValueError(
-            f"{path}, line {first['line']}: {first['observer']} gives {first['stimulus']} "
+            f"{sheet.path}, line {first['line']}: {first['observer']} gives {first['stimulus']} "
             f"{first['score']:g}, while {against}. Correct it, or give {flag} if that marks a "
             "gap. If it is a vote, state the scale with --scale LOW HIGH."
         )
     return votes
 
 
-def _off_the_usual_scale(votes: pd.DataFrame, path: Path) -> tuple[pd.Series, str]:
+def _off_the_usual_scale(votes: pd.DataFrame, sheet: Sheet) -> tuple[pd.Series, str]:
     scores = votes["score"]
     has_panel = votes["observer"].nunique() > 1
     tops = scores.abs().groupby(votes["observer"], observed=True).max() if has_panel else scores
@@ -74,7 +69,7 @@ def _off_the_usual_scale(votes: pd.DataFrame, path: Path) -> tuple[pd.Series, st
     if scores[negative].nunique() == 1 and scores.max() > 3 and is_whole(scores[negative]):
         is_off |= negative
     if is_whole(scores, 0.5) and not is_off.any():
-        is_off = _beyond(votes, top) | _zeros_for_gaps(votes, top, path)
+        is_off = _beyond(votes, top) | _zeros_for_gaps(votes, top, sheet)
     kept = scores[~is_off]
     return is_off, f"the other votes run from {kept.min():g} to {kept.max():g}"
 
@@ -88,7 +83,7 @@ def _beyond(votes: pd.DataFrame, top: float) -> pd.Series:
     return above & (is_rare or is_apart or (is_one_person and top != 10))
 
 
-def _zeros_for_gaps(votes: pd.DataFrame, top: float, path: Path) -> pd.Series:
+def _zeros_for_gaps(votes: pd.DataFrame, top: float, sheet: Sheet) -> pd.Series:
     """On five points, a 0 is a vote only if it falls on the stimuli that others find bad."""
     scores = votes["score"]
     zero = scores == 0
@@ -98,7 +93,5 @@ def _zeros_for_gaps(votes: pd.DataFrame, top: float, path: Path) -> pd.Series:
     if others.reindex(votes["stimulus"][zero]).mean() > 2.25:
         return zero
     if scores.max() <= top:
-        warnings.warn(
-            f"{path}: 0 is counted as a vote. Give --missing 0 if it means not rated.", stacklevel=2
-        )
+        sheet.warn("0 is counted as a vote. Give --missing 0 if it means not rated.")
     return zero & False

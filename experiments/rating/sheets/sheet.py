@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -101,6 +103,26 @@ class Sheet:
         hints = self.hints
         named = {*hints.stimulus, *hints.observer, *hints.score, *hints.ignore}
         return [column for column in self.table.cells.columns if column not in named]
+
+    def named(self, test: Callable[[str], bool]) -> list[str]:
+        """Return the free columns whose headers pass the test."""
+        return list(filter(test, self.free_columns))
+
+    def in_order(self, columns: Iterable[str]) -> list[str]:
+        return sorted(set(columns), key=self.table.cells.columns.get_loc)
+
+    def warn(self, text: str) -> None:
+        warnings.warn(f"{self.path}: {text}", stacklevel=3)
+
+    def unclear(self, doubts: dict[str, str], votes: Iterable[str]) -> ValueError:
+        """Return the refusal of columns that may be no votes, each of which has its reason."""
+        reasons = "; ".join(f"{column} {reason}" for column, reason in list(doubts.items())[:5])
+        every = self.in_order([*votes, *doubts])
+        return ValueError(
+            f"{self.path}: it is not clear which columns are votes: {reasons}. Leave out what is not "
+            f'with --ignore "{",".join(doubts)}", or name those that are, as in '
+            f'--score "{every[0]}..{every[-1]}".'
+        )
 
     def without(self, lines: Iterable[int]) -> Sheet:
         table, dropped = self.table, list(lines)
@@ -211,21 +233,14 @@ def open_sheet(source: TableLike, hints: Hints) -> Sheet:
     )
 
     given["ignore"], ignored_lines = _columns_and_lines(table, given["ignore"])
-    found = {
+    found: dict[str, Any] = {
         part: [column for text in texts for column in _find(table, str(text))]
         for part, texts in given.items()
     }
     uses = Counter(column for columns in found.values() for column in columns)
     if twice := [column for column, count in uses.items() if count > 1]:
         raise ValueError(f"{table.path}: the column {twice[0]} is named twice. Give it one part.")
-    hints = dataclasses.replace(
-        hints,
-        stimulus=found["stimulus"],
-        observer=found["observer"],
-        score=found["score"],
-        ignore=found["ignore"],
-    )
-    return Sheet(table, hints, twins).without(ignored_lines)
+    return Sheet(table, dataclasses.replace(hints, **found), twins).without(ignored_lines)
 
 
 def _columns_and_lines(table: TextTable, texts: Sequence[str]) -> tuple[list[str], set[int]]:

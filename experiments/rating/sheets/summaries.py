@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 
 import pandas as pd
@@ -12,8 +11,10 @@ from experiments.rating.sheets.sheet import Sheet, listed
 from experiments.tables.table import plain
 
 #: How far a statistic that was rounded to one decimal may be off.
-ROUNDING = 0.0501
+_ROUNDING = 0.0501
 _MOST_SUMMARY_ROWS, _BEYOND_CHANCE = 8, 6
+# Up to this many rows, 1, 2, 3 and so on may be someone's votes.
+_SHORT_COUNT = 5
 
 
 def is_counter(values: pd.Series) -> bool:
@@ -39,9 +40,9 @@ def _step(values: pd.Series | pd.DataFrame) -> float:
 
 def matches(values: pd.Series, statistic: pd.Series) -> bool:
     errors = (values - statistic).abs().dropna()
-    if len(errors) < 2 or errors.max() > ROUNDING:
+    if len(errors) < 2 or errors.max() > _ROUNDING:
         return False
-    return _step(values) >= 0.1 or bool(errors.max() <= ROUNDING / 10)
+    return _step(values) >= 0.1 or bool(errors.max() <= _ROUNDING / 10)
 
 
 def is_mean_of(values: pd.Series, votes: pd.DataFrame) -> bool:
@@ -50,6 +51,58 @@ def is_mean_of(values: pd.Series, votes: pd.DataFrame) -> bool:
         return False
     is_a_copy = any(matches(values, votes.iloc[:, i]) for i in range(votes.shape[1]))
     return not is_a_copy and (values.count() >= _BEYOND_CHANCE or _step(values) < _step(votes))
+
+
+def summary_columns(
+    sheet: Sheet, label: Sequence[str], values: pd.DataFrame, numbered: Sequence[str]
+) -> set[str]:
+    """Return the columns that were added to the votes. ``numbered`` are named as votes are."""
+    bounds = _bounds(sheet, values)
+    before_names = sheet.table.cells.loc[:, : label[0]].columns if label else []
+    row_numbers = {each for each in before_names if each in values and counts_rows(sheet, each)}
+    return bounds | row_numbers | _counts_and_statistics(values.drop(columns=bounds), numbered)
+
+
+def _bounds(sheet: Sheet, values: pd.DataFrame) -> set[str]:
+    """Return the ends of a confidence interval, which stay on one side of the mean."""
+    named = list(filter(headers.names_bound, values.columns))
+    votes = values.drop(columns=named)
+    if votes.shape[1] < 2 or not (is_whole(votes) or sheet.named(headers.names_mean)):
+        return set()
+    offsets = values[named].sub(votes.mean(axis=1), axis=0)
+    is_one_sided = (offsets.min() >= -_ROUNDING) | (offsets.max() <= _ROUNDING)
+    return {each for each in named if is_one_sided[each] and not is_whole(values[each])}
+
+
+def _counts_and_statistics(values: pd.DataFrame, numbered: Sequence[str]) -> set[str]:
+    """Return the row numbers, and the mean and the deviation of the columns before them."""
+    others = [column for column in values if column not in numbered]
+    first, last = values.columns[[0, -1]]
+    corner = [first] if headers.is_unnamed(first) and not headers.is_unnamed(last) else []
+    counting = others if len(values) > _SHORT_COUNT else corner
+    added = {column for column in counting if is_counter(values[column])}
+    for column in others[-6:]:
+        before = values.loc[:, :column].drop(columns=[column, *added], errors="ignore")
+        if before.shape[1] < 2 or is_whole(values[column]):
+            continue
+        spreads = (before.std(axis=1), before.std(axis=1, ddof=0))
+        if is_mean_of(values[column], before) or any(matches(values[column], s) for s in spreads):
+            added.add(column)
+    return added
+
+
+def check_against_own_mean(sheet: Sheet, votes: pd.DataFrame, top: float) -> None:
+    """A sheet's own MOS shows whether the columns that were taken are the ones behind it."""
+    for column in sheet.named(headers.names_mean)[:1]:
+        error = (sheet.values([column])[column] - votes.mean(axis=1)).abs().mean()
+        problem = f"{column} is not the mean of {listed(list(votes.columns))}"
+        if error > 0.1 * top:
+            raise ValueError(
+                f"{sheet.path}: {problem}, so these may not be votes. Name the columns of votes with "
+                "--score. A table of scores that are already averaged is for the train command."
+            )
+        if error > _ROUNDING:
+            sheet.warn(f"{problem}. If some of these are not votes, use --ignore.")
 
 
 def summary_lines(sheet: Sheet, labels: Sequence[str], votes: Sequence[str]) -> list[int]:
@@ -70,11 +123,10 @@ def summary_lines(sheet: Sheet, labels: Sequence[str], votes: Sequence[str]) -> 
     if lines:
         shown = names[0] if names else sheet.names()
         found = sorted(lines)
-        warnings.warn(
-            f"{sheet.path}: these rows are summaries, and are left out: "
+        sheet.warn(
+            f"these rows are summaries, and are left out: "
             f"{listed([f'line {line} ({shown[line]})' for line in found])}. "
-            "If one holds votes, rename it.",
-            stacklevel=2,
+            "If one holds votes, rename it."
         )
     return sorted(lines)
 

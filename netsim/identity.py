@@ -6,8 +6,13 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from netsim.link import Link
+from netsim.core.link import Link
 from netsim.transport.settings import Transport
+
+#: A user's subclass of one of our links inherits our ``attach``, whose text is then in its ids.
+_AS_RELEASED = {
+    "netsim.cellular.element": "netsim.lte.element",
+}
 
 
 def chain_spec(chain: Sequence[Link]) -> str:
@@ -37,9 +42,12 @@ def link_identity(link: Link | Transport) -> list[str]:
 def _source(function: Callable[..., Any]) -> str:
     code = getattr(function, "__code__", None) or type(function).__call__
     try:
-        return inspect.getsource(code)
+        text = inspect.getsource(code)
     except (OSError, TypeError):
         return repr(getattr(code, "co_code", "")) + repr(getattr(code, "co_names", ""))
+    for now, released in _AS_RELEASED.items():
+        text = text.replace(now, released)
+    return text
 
 
 def _bound_values(function: Callable[..., Any]) -> list[str]:

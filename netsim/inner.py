@@ -1,23 +1,22 @@
 """What `experiments` may use of `netsim` beyond its public names. Users get no promise about it."""
 
-from netsim.chain import count_receivers
+from netsim.cellular.fading import doppler_hz
+from netsim.cellular.geometry import site_positions
+from netsim.cellular.sampling import combined_powers, fading_gains, placed_ues
+from netsim.core.chain import count_receivers
+from netsim.core.settings import check_switch, parse_settings, suggest
+from netsim.core.traffic import MAX_PACKETS
 from netsim.identity import chain_spec, link_identity, link_settings
-from netsim.link import check_switch, suggest
-from netsim.lte.fading import doppler_hz
-from netsim.lte.geometry import site_positions
-from netsim.lte.sampling import combined_powers, fading_gains, placed_ues
 from netsim.own_code import has_own_code, same_code, untouched_copy
 from netsim.qos import frame_delays, jain_index
 from netsim.simulation import others_bytes, rows_of_ue, run_chain, run_loop, stages_of
 from netsim.spec import LinkLike, as_chain
-from netsim.trace import trace_files
-from netsim.traffic import MAX_PACKETS
-from netsim.transport.logs import rates_over_time, repair_figures
 from netsim.transport.loop import Loop, as_loop, check_back_path, loop_remarks
+from netsim.transport.rtp.logs import rates_over_time, repair_figures
 from netsim.transport.settings import as_transport, parts_of
 from netsim.transport.sources import Frame, Source
-from netsim.units import parse_rate_bps
-from netsim.words import parse_settings
+from netsim.wired.trace import trace_files
+from netsim.wired.units import parse_rate_bps
 
 __all__ = [
     "MAX_PACKETS",

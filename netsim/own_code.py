@@ -8,7 +8,7 @@ import types
 from collections.abc import Sequence
 from typing import Any, TypeVar, cast
 
-from netsim.link import Link
+from netsim.core.link import Link
 
 _Function = TypeVar("_Function")
 

@@ -12,17 +12,17 @@ import pandas as pd
 import simpy
 from numpy.typing import NDArray
 
-from netsim.chain import AttachedChain, count_receivers
-from netsim.environment import RunEnvironment
-from netsim.journeys import Leg, seconds_by_stage
-from netsim.ledger import Ledger
-from netsim.link import PACKET_ROW, Extent, Inlet, Link, Packet
-from netsim.published import Tables
+from netsim.core.chain import AttachedChain, count_receivers
+from netsim.core.environment import RunEnvironment
+from netsim.core.ledger import Ledger
+from netsim.core.link import PACKET_ROW, Extent, Inlet, Link, Packet
+from netsim.core.published import Tables
+from netsim.core.stages import Leg, seconds_by_stage
+from netsim.core.stepped import SteppedElement
+from netsim.core.traffic import check_count, layers_in, times_and_sizes
 from netsim.spec import LinkLike, as_chain
-from netsim.stepped import SteppedElement
-from netsim.traffic import check_count, layers_in, times_and_sizes
 from netsim.transport.loop import Loop, as_loop, loop_remarks
-from netsim.transport.session import Session
+from netsim.transport.rtp.endpoints import Session
 from netsim.transport.settings import Transport, parts_of
 from netsim.transport.sources import ExactFrames, Traffic, as_source, exact_table
 

@@ -7,17 +7,17 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from netsim.bottleneck import Bottleneck
-from netsim.link import Link, suggest
-from netsim.lte.cell import Lte
-from netsim.netem.qdisc import Netem
-from netsim.simple import Drop, Ideal
-from netsim.tc import script
-from netsim.tc.devices import read_script
-from netsim.tc.shapers import Htb, Tbf
-from netsim.trace import Trace
+from netsim.cellular.cell import Lte
+from netsim.core.link import Link
+from netsim.core.settings import parse_settings, suggest
 from netsim.wifi.network import Wifi
-from netsim.words import parse_settings
+from netsim.wired.bottleneck import Bottleneck
+from netsim.wired.netem.qdisc import Netem
+from netsim.wired.simple import Drop, Ideal
+from netsim.wired.tc import script
+from netsim.wired.tc.devices import read_script
+from netsim.wired.tc.shapers import Htb, Tbf
+from netsim.wired.trace import Trace
 
 _LINKS: dict[str, type[Link]] = {
     link.name: link for link in (Ideal, Drop, Lte, Wifi, Netem, Tbf, Htb, Trace, Bottleneck)

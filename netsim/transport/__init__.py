@@ -1,1 +1,1 @@
-"""A sender and a receiver round the links: repair, pacing and rate control. They know only sizes."""
+"""What sends and receives at the two ends of the links."""

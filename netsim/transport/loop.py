@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from netsim.chain import count_receivers
-from netsim.link import Link
+from netsim.core.chain import count_receivers
+from netsim.core.link import Link
 from netsim.spec import LinkLike, as_chain
 from netsim.transport.settings import Transport, as_transport, parts_of
 

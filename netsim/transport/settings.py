@@ -7,9 +7,8 @@ import re
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, ClassVar
 
-from netsim.link import check_range, check_switch, spec_of, suggest
+from netsim.core.settings import check_range, check_switch, parse_settings, spec_of, suggest
 from netsim.transport.feedback import Controller
-from netsim.words import parse_settings
 
 
 @dataclass(frozen=True)

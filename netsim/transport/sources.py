@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from netsim.link import check_range
-from netsim.traffic import check_count, layers_in, times_and_sizes
+from netsim.core.settings import check_range
+from netsim.core.traffic import check_count, layers_in, times_and_sizes
 from netsim.transport.settings import Transport, parts_of
 
 #: 1200 bytes of video, as libwebrtc sends, and the headers of IP, UDP and RTP.

@@ -10,9 +10,9 @@ import pandas as pd
 import simpy
 from numpy.typing import NDArray
 
-from netsim.arrays import grown
-from netsim.link import Outlet
-from netsim.stepped import SteppedElement
+from netsim.core.arrays import grown
+from netsim.core.link import Outlet
+from netsim.core.stepped import SteppedElement
 from netsim.wifi import mac, phy, radio, state
 from netsim.wifi.settings import WifiSettings
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from netsim.compiled import inlined, kernel
+from netsim.core.compiled import inlined, kernel
 from netsim.wifi import queue, radio
 from netsim.wifi.radio import LEGACY_PREAMBLE_US, SIFS_US
 from netsim.wifi.state import NONE, RETRY_LIMIT, Network

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from netsim.link import Inlet, Link, Outlet
+from netsim.core.link import Inlet, Link, Outlet
 from netsim.wifi.phy import RATES_MBPS
 from netsim.wifi.settings import WifiSettings
 

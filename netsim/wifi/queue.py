@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from netsim.compiled import finish, inlined
+from netsim.core.compiled import finish, inlined
 from netsim.wifi.state import EXPIRED, NONE, QUEUE_FULL, Network
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from netsim.compiled import inlined, kernel, uniform
+from netsim.core.compiled import inlined, kernel, uniform
 from netsim.wifi.phy import LOG_HAZARD
 from netsim.wifi.state import NONE, Network
 

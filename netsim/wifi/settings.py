@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass
 
-from netsim.link import check_choice, check_range, check_switch, warn_if_set
+from netsim.core.settings import check_choice, check_range, check_switch, warn_if_set
 from netsim.wifi.phy import ACCESS, AGGREGATED, RATES_MBPS
 
 

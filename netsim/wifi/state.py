@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netsim.compiled import COUNT_FIELDS, PACKET_FIELDS
+from netsim.core.compiled import COUNT_FIELDS, PACKET_FIELDS
 
 CAUSES = ("", "wifi_queue_full", "wifi_expired", "wifi_retry_limit")
 QUEUE_FULL, EXPIRED, RETRY_LIMIT = 1, 2, 3

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from experiments import probe_link
 from experiments.evidence import deployed
 from netsim import Lte, constant_rate, measure_qos, parse_links, simulate
-from netsim.lte.fading import PROFILES
+from netsim.cellular.fading import PROFILES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*coherence time", "ignore:.*repairs nothing")
 

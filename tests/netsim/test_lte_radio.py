@@ -7,13 +7,13 @@ from scipy.special import j0, logsumexp
 
 from experiments.evidence import networks
 from netsim import Lte
-from netsim.compiled import kernel
-from netsim.lte import phy
-from netsim.lte.fading import PROFILES, doppler_hz
-from netsim.lte.geometry import Placement, Shadowing
-from netsim.lte.sampling import fading_gains
-from netsim.lte.state import empty_report, resource_block_groups
-from netsim.lte.tables import link_tables
+from netsim.cellular import phy
+from netsim.cellular.fading import PROFILES, doppler_hz
+from netsim.cellular.geometry import Placement, Shadowing
+from netsim.cellular.lte.tables import link_tables
+from netsim.cellular.sampling import fading_gains
+from netsim.cellular.state import empty_report, resource_block_groups
+from netsim.core.compiled import kernel
 
 subband_cqis, effective_sinr = kernel(phy.subband_cqis), kernel(phy.effective_sinr)
 

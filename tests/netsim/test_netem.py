@@ -4,7 +4,7 @@ from scipy import stats
 
 from experiments import probe_link
 from netsim import Netem, constant_rate, measure_qos, parse_links, simulate
-from netsim.netem.randomness import delay_table
+from netsim.wired.netem.randomness import delay_table
 
 pytestmark = pytest.mark.filterwarnings("ignore:netem")
 N = 100_000

@@ -1,1 +1,0 @@
-"""The LTE downlink: geometry, fading, link tables, scheduling and HARQ."""

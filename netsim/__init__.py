@@ -2,6 +2,7 @@
 
 from netsim.cellular.cell import Lte
 from netsim.cellular.settings import SchedulerView
+from netsim.core.description import LinkDescription
 from netsim.core.link import Link, Outlet, Packet
 from netsim.core.traffic import constant_rate
 from netsim.qos import measure_qos, measure_qos_by_second
@@ -25,6 +26,7 @@ __all__ = [
     "Htb",
     "Ideal",
     "Link",
+    "LinkDescription",
     "Lte",
     "Netem",
     "Outlet",

@@ -12,6 +12,7 @@ from netsim.transport.settings import Transport
 #: A user's subclass of one of our links inherits our ``attach``, whose text is then in its ids.
 _AS_RELEASED = {
     "netsim.cellular.element": "netsim.lte.element",
+    "parse_stages(self._child.words)": "self._child._stages",
 }
 
 

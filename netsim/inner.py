@@ -1,25 +1,26 @@
 """What `experiments` may use of `netsim` beyond its public names. Users get no promise about it."""
 
-from netsim.cellular.fading import doppler_hz
+from netsim.cellular import sampling
 from netsim.cellular.geometry import site_positions
-from netsim.cellular.sampling import combined_powers, fading_gains, placed_ues
-from netsim.core.chain import count_receivers
+from netsim.core.link import count_receivers, traits_of
 from netsim.core.settings import check_switch, parse_settings, suggest
 from netsim.core.traffic import MAX_PACKETS
 from netsim.identity import chain_spec, link_identity, link_settings
+from netsim.inside import Account
 from netsim.own_code import has_own_code, same_code, untouched_copy
 from netsim.qos import frame_delays, jain_index
-from netsim.simulation import others_bytes, rows_of_ue, run_chain, run_loop, stages_of
-from netsim.spec import LinkLike, as_chain
+from netsim.simulation import finish_run, inside_of, start_run
+from netsim.spec import DESCRIPTIONS, LinkLike, as_chain, link_with_file
 from netsim.transport.loop import Loop, as_loop, check_back_path, loop_remarks
 from netsim.transport.rtp.logs import rates_over_time, repair_figures
 from netsim.transport.settings import as_transport, parts_of
 from netsim.transport.sources import Frame, Source
-from netsim.wired.trace import trace_files
 from netsim.wired.units import parse_rate_bps
 
 __all__ = [
+    "DESCRIPTIONS",
     "MAX_PACKETS",
+    "Account",
     "Frame",
     "LinkLike",
     "Loop",
@@ -30,30 +31,26 @@ __all__ = [
     "chain_spec",
     "check_back_path",
     "check_switch",
-    "combined_powers",
     "count_receivers",
-    "doppler_hz",
-    "fading_gains",
+    "finish_run",
     "frame_delays",
     "has_own_code",
+    "inside_of",
     "jain_index",
     "link_identity",
     "link_settings",
+    "link_with_file",
     "loop_remarks",
-    "others_bytes",
     "parse_rate_bps",
     "parse_settings",
     "parts_of",
-    "placed_ues",
     "rates_over_time",
     "repair_figures",
-    "rows_of_ue",
-    "run_chain",
-    "run_loop",
     "same_code",
+    "sampling",
     "site_positions",
-    "stages_of",
+    "start_run",
     "suggest",
-    "trace_files",
+    "traits_of",
     "untouched_copy",
 ]

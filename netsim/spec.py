@@ -2,32 +2,44 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from netsim.cellular.cell import Lte
+from netsim.cellular import cell
+from netsim.cellular import description as of_a_cell
+from netsim.core.description import FullDescription
 from netsim.core.link import Link
 from netsim.core.settings import parse_settings, suggest
-from netsim.wifi.network import Wifi
-from netsim.wired.bottleneck import Bottleneck
-from netsim.wired.netem.qdisc import Netem
-from netsim.wired.simple import Drop, Ideal
-from netsim.wired.tc import script
-from netsim.wired.tc.devices import read_script
-from netsim.wired.tc.shapers import Htb, Tbf
-from netsim.wired.trace import Trace
+from netsim.wifi import description as of_wifi
+from netsim.wifi import network
+from netsim.wired import bottleneck, simple, trace
+from netsim.wired.netem import qdisc
+from netsim.wired.tc import script, shapers
+from netsim.wired.tc.devices import QDISCS, read_script
 
-_LINKS: dict[str, type[Link]] = {
-    link.name: link for link in (Ideal, Drop, Lte, Wifi, Netem, Tbf, Htb, Trace, Bottleneck)
+#: Our own links, each with what it says of itself.
+_BUILT_IN: dict[type[Link], FullDescription] = {
+    simple.Ideal: FullDescription(),
+    simple.Drop: simple.DESCRIPTION,
+    cell.Lte: of_a_cell.DESCRIPTION,
+    network.Wifi: of_wifi.DESCRIPTION,
+    qdisc.Netem: qdisc.DESCRIPTION,
+    shapers.Tbf: shapers.DESCRIPTION,
+    shapers.Htb: shapers.DESCRIPTION,
+    trace.Trace: trace.DESCRIPTION,
+    bottleneck.Bottleneck: bottleneck.DESCRIPTION,
 }
+DESCRIPTIONS = tuple(_BUILT_IN.values())
+_LINKS = {link.name: link for link in _BUILT_IN}
 _BAR = re.compile(r"""'[^'\n]*'|"[^"\n]*"|(?<!\S)(\|)(?!\S)""")
 _GREP = re.compile(r"\| *grep [^\n|]*")  # As after tc qdisc show.
-# In one line, the name of another link ends a tc command.
-_AFTER_TC = re.compile(
-    r"(?<!dev)\s(ideal|lte|wifi|trace|bottleneck|drop (?=frames|packets))\b(?![-.:=])", re.I
-)
+# In one line, the name of another link ends a tc command. "drop" is also one of netem's words.
+_NOT_OF_TC = "|".join(name for name in _LINKS if name not in (*QDISCS, "drop"))
+_AFTER_TC = re.compile(rf"(?<!dev)\s({_NOT_OF_TC}|drop (?=frames|packets))\b(?![-.:=])", re.I)
 
 
 #: A link's spec, a link, or a chain of either.
@@ -81,6 +93,13 @@ def parse_links(text: str, *, folder: Path | None = None) -> list[Link]:
     return [link for spec in specs for link in _parse_specs(spec, folder)]
 
 
+def link_with_file(settings: Mapping[str, Any], file: Path) -> Link:
+    """Return a link that reads a file, from its `link_settings` and the file's place today."""
+    kind = _LINKS[settings["spec"].split()[0]]
+    given = {key: settings[key] for key in _arguments(kind) if key in settings}
+    return kind(**given | {"file": str(file)})
+
+
 def _without_tc(text: str) -> list[str]:
     """Return the text as specs, with the links of any tc script in the script's place."""
     start = script.START.search(text)
@@ -118,15 +137,18 @@ def _starts_a_link(words: list[str], i: int) -> bool:
     return words[i].lower() in _LINKS and not is_a_setting
 
 
+def _arguments(kind: Any) -> Collection[str]:
+    return inspect.signature(kind.__init__).parameters
+
+
 def _parse(words: list[str], folder: Path | None) -> Link:
-    kind = _LINKS[words[0].lower()]
+    kind: Callable[..., Link] = _LINKS[words[0].lower()]
+    takes = _arguments(kind)
+    place = {"folder": folder} if "folder" in takes else {}
     try:
-        if issubclass(kind, Netem | Tbf | Htb | Bottleneck):
+        if "words" in takes:  # It has a language of its own.
             return kind(" ".join(words[1:]))
-        settings = parse_settings(kind, words[1:])
-        if kind is Trace:
-            settings["folder"] = folder
-        return kind(**settings)
+        return kind(**parse_settings(kind, words[1:]), **place)
     except ValueError as error:
         has_a_bar = any("|" in word for word in words)
         hint = " Put spaces around a | that ends a link." if has_a_bar else ""

@@ -26,7 +26,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def test_there_is_no_import_cycle_late_imports_included():
     graph = grimp.build_graph("netsim", "codec", "qoe", "experiments", "vidqoe", cache_dir=None)
     edges = [(a, b) for a in graph.modules for b in graph.find_modules_directly_imported_by(a)]
-    assert ("netsim.cellular.cell", "netsim.cellular.element") in edges  # That import is a late one.
+    assert (
+        "netsim.cellular.cell",
+        "netsim.cellular.element",
+    ) in edges  # That import is a late one.
     assert list(networkx.simple_cycles(networkx.DiGraph(edges), length_bound=30))[:3] == []
 
 

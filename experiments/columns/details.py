@@ -34,9 +34,8 @@ PACKETS = (
         "late_cause",
         "Cause of lateness",
         "Where a late packet of a simulation spent most of its time. That is the `pacer`, a link by "
-        "its name, or for a radio, `lte_queue`, `lte_retransmission`, `wifi_queue` or "
-        "`wifi_retransmission`. Waiting behind a packet that is being repeated counts as "
-        "retransmission.",
+        "its name, or a radio's queue or retransmissions, such as `lte_queue` or `wifi_retransmission`. "
+        "Waiting behind a packet that is being repeated counts as retransmission.",
         since=2,
     ),
     Column(

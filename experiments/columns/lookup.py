@@ -12,7 +12,7 @@ from qoe.inner import METRICS, Column, find_metrics
 _FIELDS = ["name", "unit", "label", "better", "meaning"]
 _IN_EVERY_DATABASE = (
     *results.SETTINGS,
-    *results.LTE_UE,
+    *results.CELL_UE,
     *results.NETWORK,
     *results.PICTURES,
     *results.LAYERS,

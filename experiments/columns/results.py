@@ -67,8 +67,8 @@ SETTINGS = (
     Column("conceal", "Concealment", "How the receiver hides a frame that it lacks."),
     Column("stream", "Stream", "The name of the encoded video in the folder `streams`."),
 )
-LTE_UE = (
-    Column("x_m", "East", "How far east of its site an LTE UE starts.", unit="m"),
+CELL_UE = (
+    Column("x_m", "East", "How far east of its site a cell's UE starts.", unit="m"),
     Column("y_m", "North", "How far north of its site it starts.", unit="m"),
     Column("distance_m", "Distance from the site", "Its distance at the start.", unit="m"),
     Column(

@@ -14,11 +14,9 @@ from experiments.comparing.settings import (
     with_link_settings,
 )
 from experiments.store.database import Database
+from experiments.store.links import kind_of
 from experiments.store.varying import dealt_settings, independent, setting_names
 from netsim.inner import suggest
-
-#: A study's own name for a value, such as ``loss``, stands for the text that it is put into.
-_TEXTS = ("link", "back", "netem", "tbf", "htb", "bottleneck")
 
 
 class Layout(NamedTuple):
@@ -56,13 +54,16 @@ def lay_out(database: Database, by: str, over: Iterable[str], where: Mapping[str
     if configuration.get("mix_clips") and "clip" in varying:
         notes += _about_dealt_clips(rows, by)
     labels = {name for each in configuration.get("conditions", ()) for name in each["labels"]}
+    # A study's own name for a value, such as ``loss``, stands for the text that it is put into.
+    links = [link for each in configuration.get("conditions", ()) for link in each["links"]]
+    texts = {"link", "back", *(kind_of(link) for link in links if "words" in link)}
     hidden = [name for name in varying if name not in (by, *others, *over, *dealt)]
     for key in (by, *others):
         if key == "link":
             continue
         held = [name for name in (by, *others, *over) if name != key]
         is_filled_in = key.removeprefix("set_") in labels - {"condition"}
-        if tied := ", ".join(_tied_to(key, rows, hidden, held, is_filled_in)):
+        if tied := ", ".join(_tied_to(key, rows, hidden, held, texts if is_filled_in else None)):
             notes.append(f"These change along with {key}, so a difference may be theirs: {tied}.")
     return Layout(rows, by, others, over, notes)
 
@@ -99,13 +100,13 @@ def _about_dealt_clips(rows: pd.DataFrame, by: str) -> list[str]:
 
 
 def _tied_to(
-    key: str, rows: pd.DataFrame, hidden: list[str], held: list[str], is_filled_in: bool
+    key: str, rows: pd.DataFrame, hidden: list[str], held: list[str], filled: set[str] | None
 ) -> list[str]:
     """Return the settings that change when only ``key`` does, leaving out those that restate it."""
     tied = [name for name in hidden if _changes_with(rows, name, key, held)]
     has_parts = any(not find_column(name).meaning for name in (key, *hidden) if name != "condition")
-    if is_filled_in:
-        return [name for name in tied if name not in _TEXTS]
+    if filled:
+        return [name for name in tied if name not in filled]
     return [name for name in tied if name != "link"] if has_parts else tied
 
 

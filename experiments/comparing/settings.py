@@ -9,16 +9,10 @@ import pandas as pd
 
 from experiments.columns.lookup import find_column
 from experiments.store.links import chain_text, kind_of
+from netsim.inner import DESCRIPTIONS
 
-_LABELS = {
-    "ues": "Viewers in the cell",
-    "background_ues": "Background UEs",
-    "rx_antennas": "Receive antennas",
-    "stations": "Wi-Fi stations",
-    "burst": "Mean burst (packets)",
-    "rlc": "RLC mode",
-    "netem": "NetEm",
-}
+_LABELS = {name: words for each in DESCRIPTIONS for name, words in each.labels.items()}
+_LABELS["burst"] = "Mean burst (packets)"
 _UNITS = {
     "kmh": "km/h",
     "ms": "ms",

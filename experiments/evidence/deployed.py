@@ -10,7 +10,7 @@ import pandas as pd
 
 import netsim
 from experiments.evidence.finding import Finding
-from netsim.inner import combined_powers
+from netsim.inner import sampling
 
 _SEEDS = range(101, 111)
 _STALE = "lte tti_ms=1 cqi_delay_tti=6"
@@ -44,7 +44,8 @@ def distance_from_gamma(antennas: int, ues: int) -> float:
     """Return the Kolmogorov-Smirnov distance of the combined fading power from its closed form."""
     from scipy import stats
 
-    return float(stats.kstest(combined_powers(antennas, ues), stats.gamma(antennas).cdf).statistic)
+    powers = sampling.combined_powers(antennas, ues)
+    return float(stats.kstest(powers, stats.gamma(antennas).cdf).statistic)
 
 
 def findings() -> Iterator[Finding]:

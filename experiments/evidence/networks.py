@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.constants import speed_of_light
 from scipy.special import j0
 
 import netsim
 from experiments.evidence.finding import Finding
 from experiments.recipes.probing import probe_link
-from netsim.inner import doppler_hz, fading_gains, placed_ues
+from netsim.inner import sampling
 
 _STATIONS = (1, 2, 5, 10, 20, 50)
 
@@ -81,7 +82,7 @@ def ns3_lte_mbps(snr_db: float) -> float:
 
 
 def geometry_percentiles(cell: netsim.Lte, drops: int) -> pd.DataFrame:
-    return placed_ues(cell, drops).quantile([0.05, 0.5, 0.95])
+    return sampling.placed_ues(cell, drops).quantile([0.05, 0.5, 0.95])
 
 
 def lte_findings() -> Iterator[Finding]:
@@ -93,12 +94,13 @@ def lte_findings() -> Iterator[Finding]:
         ours = ", ".join(f"{value:.1f}" for value in percentiles[column])
         method = "1000 drops of 10 UEs, against an independent Monte Carlo of 3GPP case 1"
         yield Finding(f"`{column}` at 5, 50 and 95 %", reference, ours, method, "a model")
-    h = fading_gains("scme")
+    h = sampling.fading_gains("scme")
+    doppler_hz = 60 / 3.6 * 2e9 / speed_of_light
     yield Finding(
         "SCME mean power", "1", f"{np.mean(abs(h) ** 2):.3f}", "150 UEs for 400 ms", "closed form"
     )
     errors = [
-        np.mean(h[n:] * h[:-n].conj()).real - j0(2e-3 * np.pi * doppler_hz(60) * n)
+        np.mean(h[n:] * h[:-n].conj()).real - j0(2e-3 * np.pi * doppler_hz * n)
         for n in range(1, 11)
     ]
     yield Finding(

@@ -25,8 +25,8 @@ from netsim.inner import (
     chain_spec,
     count_receivers,
     frame_delays,
+    inside_of,
     jain_index,
-    others_bytes,
     parts_of,
     rates_over_time,
     repair_figures,
@@ -110,7 +110,7 @@ def probe_link(
         _mbps(log, seconds - length_s, seconds)
         for log, length_s in zip(logs, lengths_s, strict=True)
     ]
-    others_mbps = others_bytes(simulation, seconds) * 8 / seconds / 1e6
+    others_mbps = inside_of(simulation).others_bytes(seconds) * 8 / seconds / 1e6
     if rate_bps is None:
         rate_bps = 8 * sum(log["size_bytes"].sum() for log in logs) / sum(lengths_s)
     figures: dict[str, Any] = {"link": chain_spec(chain)}

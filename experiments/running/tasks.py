@@ -12,8 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-import pandas as pd
-
 import codec
 from codec.inner import save_live
 from experiments.columns.rounding import rounded
@@ -24,10 +22,11 @@ from experiments.scoring.references import References
 from experiments.scoring.transmission import Transmission, score_transmission, sequence_files
 from experiments.sources.medium import Medium
 from experiments.store.contents import hash_of_log
+from experiments.store.replaying import ACCOUNT_FILE, with_units
 from experiments.store.streams import files_of_stream
 from experiments.studies.run import Run
 from experiments.tables.files import OUT_OF_SPACE
-from netsim.inner import rows_of_ue, stages_of
+from netsim.inner import inside_of
 
 
 @dataclass(frozen=True)
@@ -102,14 +101,14 @@ class Transmit:
         simulate = functools.partial(simulate_run, run, workspace, self.is_only_run)
         simulated = workspace.simulations.fetch(run.network_key, simulate)
         simulation, name = simulated.simulation, run.stream_name(flow)
-        log, stream_files = simulation.logs[flow], {}
+        log, inside, stream_files = simulation.logs[flow], inside_of(simulation), {}
         with contextlib.ExitStack() as stack:
             if medium.live:
                 folder = stack.enter_context(tempfile.TemporaryDirectory(dir=workspace.scratch))
                 path = Path(folder) / f"{name}.h264"
                 stream = save_live(simulated.streams[flow], path, medium.source.format)
                 stream_files = {file.name: file.read_bytes() for file in files_of_stream(path)}
-                log = _with_units(log, stream, run)
+                log = with_units(log, codec.packetise(stream, **run.sending))
                 source = functools.partial(workspace.source_pictures, medium)
                 references = References(source, functools.partial(codec.rebuild, stream))
             else:
@@ -119,33 +118,22 @@ class Transmit:
                 settings=run.settings(flow),
                 stream=stream,
                 references=references,
-                stages=functools.partial(stages_of, simulation, flow),
+                stages=functools.partial(inside.run.stages, flow),
             )
             if run.loop:
-                feedback = simulated.feedback(flow)
+                feedback = inside.run.flows[flow].feedback().drop(columns="flow")
                 transmission = dataclasses.replace(
                     transmission, wire=simulation.wire_logs[flow], feedback=feedback
                 )
             analysis = score_transmission(transmission, self.recipe)
-        row: dict[str, Any] = {"stream": name}
-        if "lte_ues" in simulation.table_names:
-            (ue,) = rows_of_ue(simulation, "lte_ues", flow).drop(columns="ue").to_dict("records")
-            row |= rounded(ue)
         files = sequence_files(analysis, transmission) if self.recipe.pictures else None
+        if files and inside.own_descriptions:  # A user's link cannot be replayed.
+            files[ACCOUNT_FILE] = inside.account(flow).to_json()
         return Outcome(
             run.sequence_id(flow),
-            row | analysis.figures,
+            {"stream": name} | rounded(inside.columns(flow)) | analysis.figures,
             files,
             hash_of_log(analysis.packets),
             tuple(simulated.remarks),
             stream_files=stream_files,
         )
-
-
-def _with_units(log: pd.DataFrame, stream: codec.Stream, run: Run) -> pd.DataFrame:
-    """Add each packet's NAL unit, which is known only once the live stream has been traced."""
-    packets = codec.packetise(stream, **run.sending)
-    assert packets["size_bytes"].tolist() == log["size_bytes"].tolist()
-    log = log.copy()
-    log.insert(2, "nal", packets["nal"])
-    return log

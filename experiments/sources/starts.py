@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
-
-import netsim
-from netsim.inner import count_receivers
 
 _STAGGER_S = 1.0
 
@@ -26,10 +21,3 @@ def staggered(flows: list[pd.DataFrame]) -> list[pd.DataFrame]:
 def capture_times_s(count: int, fps: float, start_s: float) -> list[float]:
     """Return when a live encoder captures each frame."""
     return list(((np.arange(count) / fps).round(9) + start_s).round(9).tolist())
-
-
-def dealt_clips(chain: Sequence[netsim.Link], clips: int) -> list[int]:
-    """Return the number of the clip that each flow is sent, when a study mixes its clips."""
-    flows = count_receivers(chain)
-    first = flows * max(getattr(link, "placement", 0) for link in chain)
-    return [(first + flow) % clips for flow in range(flows)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import warnings
 from collections.abc import Mapping
@@ -12,17 +13,20 @@ import pandas as pd
 
 import codec
 import netsim
+from experiments.sources.flows import casts_of, send_flows, sequence_id
 from experiments.sources.medium import slug_of
-from experiments.sources.starts import capture_times_s, dealt_clips, staggered, starts_s
+from experiments.sources.starts import capture_times_s
 from experiments.store.contents import hash_of_log, hash_of_stored_log
 from experiments.store.corrections import lacking
 from experiments.store.journal import read_journal
 from experiments.store.links import chain_text
 from experiments.store.manifest import Manifest
 from experiments.store.traces import copy_of
-from experiments.tables.files import digest
-from netsim.inner import Frame, Source, as_loop, count_receivers, parts_of, run_chain, run_loop
+from netsim.inner import Frame, Loop, Source, as_loop, count_receivers, link_with_file
+from vidqoe.playout import Playout
 
+#: In a sequence's folder, this stands in for a replay of a user's own links.
+ACCOUNT_FILE = "links.json"
 _OF_SENDING = ("payload_bytes", "temporal_layers", "spatial_layers", "quality_layers")
 
 
@@ -58,31 +62,39 @@ def replay(
     return simulation
 
 
+def with_units(log: pd.DataFrame, packets: pd.DataFrame) -> pd.DataFrame:
+    """Add each packet's NAL unit, which is known only once a live stream has been traced."""
+    assert packets["size_bytes"].tolist() == log["size_bytes"].tolist()
+    log = log.copy()
+    log.insert(2, "nal", packets["nal"])
+    return log
+
+
 def _simulated(
     folder: Path, manifest: Manifest, results: pd.DataFrame, row: pd.Series
 ) -> netsim.Simulation:
-    configuration, seed = manifest["configuration"], int(row["seed"])
-    chain, loop = _chain(folder, configuration, row["link"]), None
-    if row.get("transport", "none") != "none":
-        has_back = pd.notna(row.get("back")) and row["back"] != ""
-        back = _chain(folder, configuration, row["back"]) if has_back else None
-        loop = as_loop(_parsed(netsim.Transport, row["transport"]), back, float(row["playout_ms"]))
-    parts = parts_of(loop.transport) if loop else None
-    is_live = bool(parts and parts.is_live)
-    names = _streams_of_the_run(folder, manifest, results, row, chain, is_live)
+    configuration = manifest["configuration"]
+    chain, loop = _chain(folder, configuration, row["link"]), _loop(folder, configuration, row)
+    is_live = bool(loop and loop.is_live)
+    names = [row["stream"]] * count_receivers(chain)
+    if len(names) > 1 and (is_live or configuration["mix_clips"]):
+        stored = dict(zip(results["id"], results["stream"], strict=True))
+        names = [
+            stored.get(each_id) or _only_stream(folder, slug, is_live)
+            for each_id, slug in _sequences_of_the_run(manifest, chain, row).items()
+        ]
     streams = {name: _stream(folder, name) for name in set(names)}
     sending = {key: int(row[key]) for key in _OF_SENDING if pd.notna(row.get(key))}
-    packets = {name: codec.packetise(stream, **sending) for name, stream in streams.items()}
-    if loop and is_live:
-        bps = 1e3 * row["bitrate_kbps"] if pd.notna(row.get("bitrate_kbps")) else 0.0
-        starts = zip(names, starts_s(len(names)), strict=True)
-        sources = [_StoredSource(streams[name], packets[name], at_s, bps) for name, at_s in starts]
-        simulation, _ = run_loop(chain, sources, seed, loop)
-        for log, name in zip(simulation.logs, names, strict=True):
-            log.insert(2, "nal", packets[name]["nal"])
-        return simulation
-    flows = staggered([packets[name] for name in names])
-    simulation, _ = run_loop(chain, flows, seed, loop) if loop else run_chain(chain, flows, seed)
+    made = {name: codec.packetise(stream, **sending) for name, stream in streams.items()}
+    packets = [made[name] for name in names]
+
+    def source(flow: int, start_s: float) -> Source:
+        mean_bps = 1e3 * row["bitrate_kbps"] if pd.notna(row.get("bitrate_kbps")) else 0.0
+        return _StoredSource(streams[names[flow]], packets[flow], start_s, mean_bps)
+
+    simulation = send_flows(chain, loop, int(row["seed"]), lambda: packets, source)
+    if is_live:
+        simulation.logs[:] = map(with_units, simulation.logs, packets)
     return simulation
 
 
@@ -93,62 +105,58 @@ def _parsed(parse: Any, text: str) -> Any:
         raise ValueError(f"{text!r} has code of your own, which a database does not hold") from None
 
 
+def _loop(folder: Path, configuration: Mapping[str, Any], row: pd.Series) -> Loop | None:
+    if row.get("transport", "none") == "none":
+        return None
+    has_back = pd.notna(row.get("back")) and row["back"] != ""
+    back = _chain(folder, configuration, row["back"]) if has_back else None
+    return as_loop(_parsed(netsim.Transport, row["transport"]), back, Playout.of(row))
+
+
 def _chain(folder: Path, configuration: Mapping[str, Any], text: str) -> list[netsim.Link]:
-    conditions = configuration["conditions"]
-    chains = [
-        configuration.get("back"),
-        *(c.get(key) for c in conditions for key in ("links", "back")),
-    ]
-    stored = next((c for c in chains if c and chain_text(c) == text), None)
-    if stored is None:  # The back path that is used where none is given.
-        return list(_parsed(netsim.parse_links, text))
-    return [
-        _trace(folder, link) if "_digest" in link else _parsed(netsim.parse_links, link["spec"])[0]
-        for link in stored
-    ]
+    """Return the links that the column ``link`` or ``back`` spells so."""
+    chains = [each.get(key) for each in configuration["conditions"] for key in ("links", "back")]
+    for chain in (configuration.get("back"), *chains):
+        if chain and chain_text(chain) == text:
+            return [_link(folder, settings) for settings in chain]
+    return list(
+        _parsed(netsim.parse_links, text)
+    )  # The back path that is used where none is given.
 
 
-def _trace(folder: Path, stored: Mapping[str, Any]) -> netsim.Trace:
-    for path in (copy_of(folder, stored["_digest"], stored["file"]), Path(stored["file"])):
+def _link(folder: Path, settings: Mapping[str, Any]) -> Any:
+    if "_digest" not in settings:  # It reads no file.
+        return _parsed(netsim.parse_links, settings["spec"])[0]
+    for path in (copy_of(folder, settings["_digest"], settings["file"]), Path(settings["file"])):
         if path.is_file():
-            return netsim.Trace(
-                file=str(path), queue_packets=stored["queue_packets"], start_s=stored["start_s"]
-            )
+            return link_with_file(settings, path)
     raise ValueError(
-        f"it has no copy of the trace {stored['file']}. Work in the folder from which that is found"
+        f"it has no copy of the trace {settings['file']}. Work in the folder from which that is found"
     )
 
 
-def _streams_of_the_run(
-    folder: Path,
-    manifest: Manifest,
-    results: pd.DataFrame,
-    row: pd.Series,
-    chain: list[netsim.Link],
-    is_live: bool,
-) -> list[str]:
-    """Return the name of the stream that each flow was sent."""
-    configuration, flows = manifest["configuration"], count_receivers(chain)
-    if flows == 1 or not (is_live or configuration["mix_clips"]):
-        return [row["stream"]] * flows
-    # An id ends in a hash of its run's key and its flow.
-    ending, ue = row["id"].rpartition("-")[2], int(row["ue"])
-    run = next((key for key in manifest["runs"] if digest(key, ue) == ending), "")
-    by_ending = dict(zip(results["id"].str.rpartition("-")[2], results["stream"], strict=True))
-    names = [by_ending.get(digest(run, flow)) for flow in range(flows)]
-    if all(names):
-        return list(map(str, names))
-    # The streams of the UEs that have no row are known only if each clip has just one.
-    stored = sorted(path.stem for path in (folder / "streams").glob("*.h264"))
-    clips = [slug_of(Path(clip["file"]).stem) for clip in configuration["clips"]]
-    by_clip = {name.rpartition("-")[0]: name for name in stored}
-    dealt = [clips[number] for number in dealt_clips(chain, len(clips))]
-    if is_live or len(by_clip) < len(stored) or not set(dealt) <= set(by_clip):
+def _sequences_of_the_run(
+    manifest: Manifest, chain: list[netsim.Link], row: pd.Series
+) -> dict[str, str]:
+    """Return the id of each flow of the row's run, with the slug of its clip."""
+    configuration, ue = manifest["configuration"], int(row["ue"])
+    slugs = [slug_of(Path(clip["file"]).stem) for clip in configuration["clips"]]
+    casts = casts_of(chain, len(slugs), configuration["mix_clips"])
+    for key, cast in itertools.product(manifest["runs"], casts):
+        if sequence_id(slugs[cast[ue]], key, ue) == row["id"]:
+            return {sequence_id(slugs[n], key, flow): slugs[n] for flow, n in enumerate(cast)}
+    raise ValueError("its manifest does not list its run")
+
+
+def _only_stream(folder: Path, slug: str, is_live: bool) -> str:
+    """What a flow that has no row was sent is known only if its clip has just one stream."""
+    paths = list((folder / "streams").glob(f"{slug}-*.h264"))
+    if is_live or len(paths) != 1:
         raise ValueError(
             "it holds only some of the cell's UEs, and not what the others were sent. Run the study "
             "with all its UEs"
         )
-    return [by_clip[slug] for slug in dealt]
+    return paths[0].stem
 
 
 def _stream(folder: Path, name: str) -> codec.Stream:
@@ -158,10 +166,10 @@ def _stream(folder: Path, name: str) -> codec.Stream:
     return codec.Stream.load(path)
 
 
-def _stored_hash(folder: Path, sequence_id: str) -> str:
-    if found := hash_of_stored_log(folder, sequence_id):
+def _stored_hash(folder: Path, row_id: str) -> str:
+    if found := hash_of_stored_log(folder, row_id):
         return found
-    if (entry := read_journal(folder).get(sequence_id)) and entry.log:
+    if (entry := read_journal(folder).get(row_id)) and entry.log:
         return entry.log
     raise ValueError("it has no packet log to check a replay against")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import netsim
 from experiments.tables.files import replacing
-from netsim.inner import trace_files
+from netsim.inner import traits_of
 
 
 def copy_of(folder: Path, digest: str, name: str) -> Path:
@@ -16,7 +16,8 @@ def copy_of(folder: Path, digest: str, name: str) -> Path:
 
 
 def keep_traces(folder: Path, links: Iterable[netsim.Link]) -> None:
-    for digest, path in trace_files(links).items():
+    files = {digest: path for link in links for digest, path in traits_of(link).files.items()}
+    for digest, path in files.items():
         if path.is_file() and not (copy := copy_of(folder, digest, path.name)).exists():
             with replacing(copy) as partial:
                 shutil.copyfile(path, partial)

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 
 import netsim
 from experiments.sources.medium import Medium
-from experiments.studies.study import Study
-from netsim.inner import as_transport, loop_remarks, parts_of
+from experiments.studies.study import Study, playouts_of
+from netsim.inner import as_transport, loop_remarks, parts_of, traits_of
 
 #: A worker needs about 300 bytes for each.
 MAX_RUN_PACKETS = 4_000_000
@@ -92,11 +92,8 @@ def warn_of_idle_settings(
             )
         if any(study.temporal_layers) and not any(m.encoder and m.encoder.b_frames for m in media):
             said.append("temporal_layers has no effect, since there are no B frames to shed.")
-    cells = [link for c in study.conditions for link in c.chain if isinstance(link, netsim.Lte)]
-    if any(c.drop_upper_layers and c.upper_layer_ms >= max(study.playout_ms) for c in cells):
-        said.append(
-            "upper_layer_ms is not under the play-out delay, so the base layer may be late before "
-            "any upper layer is dropped."
-        )
+    longest = max(playouts_of(study), key=lambda playout: playout.delay_ms)
+    traits = (traits_of(link) for condition in study.conditions for link in condition.chain)
+    said += dict.fromkeys(text for each in traits for text in each.idle_with_playout(longest))
     for text in said:
         warnings.warn(text, stacklevel=1)

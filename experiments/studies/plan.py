@@ -13,17 +13,16 @@ import pandas as pd
 
 import codec
 from codec.inner import VideoLike, as_video, raw_options
+from experiments.sources.flows import casts_of
 from experiments.sources.medium import Medium
-from experiments.sources.starts import dealt_clips
 from experiments.studies.checks import check_packets, expected_packets, warn_of_idle_settings
 from experiments.studies.keys import keys_by_role, told_apart, with_stored_keys
 from experiments.studies.naming import clip_names, label_columns, transport_names
 from experiments.studies.run import Run
-from experiments.studies.study import Case, Condition, Study, cases_of
+from experiments.studies.study import Condition, Study, cases_of, playouts_of
 from experiments.tables.files import digest, sha256
 from netsim.inner import (
     LinkLike,
-    Loop,
     as_chain,
     as_loop,
     as_transport,
@@ -101,11 +100,7 @@ class Plan:
         return [given[distinct.index(video)] for video in videos]
 
     def _casts(self, condition: Condition) -> list[list[int]]:
-        """Return, for each run, the number of the clip that each flow is sent."""
-        flows, count = count_receivers(condition.chain), len(self._clips)
-        if not self.study.mix_clips:
-            return [[clip] * flows for clip in range(count)]
-        return [dealt_clips(condition.chain, count)]
+        return casts_of(condition.chain, len(self._clips), self.study.mix_clips)
 
     def _check_sizes(self) -> None:
         for case in self._cases:
@@ -119,10 +114,12 @@ class Plan:
         columns = label_columns(study.conditions, reserved)
         labels = dict(zip(map(id, study.conditions), columns, strict=True))
         names = transport_names([as_transport(each) for each in study.transports])
+        playouts = playouts_of(study)
         for case in self._cases:
             chain, media = case.condition.chain, self._media[case.encoder, case.live]
             flows, links = count_receivers(chain), [link_identity(link) for link in chain]
-            spec, loops = chain_spec(chain), {ms: self._loop(case, ms) for ms in study.playout_ms}
+            back = study.back if case.condition.back is None else case.condition.back
+            spec, loops = chain_spec(chain), {p: as_loop(case.transport, back, p) for p in playouts}
             texts = {"transport": names[id(case.transport)]} if any(study.transports) else {}
             if (loop := next(iter(loops.values()))) and loop.back:
                 check_back_path(loop.back, flows)
@@ -144,7 +141,7 @@ class Plan:
                 }
                 sending = {key: int(value) for key, value in sending.items() if value is not None}
                 key = digest([medium.key for medium in cast], links, sending, int(seed))
-                for playout_ms, conceal in itertools.product(study.playout_ms, study.conceal):
+                for playout, conceal in itertools.product(playouts, study.conceal):
                     yield Run(
                         media=cast,
                         clips=clips,
@@ -153,18 +150,14 @@ class Plan:
                         seed=int(seed),
                         sending=sending,
                         # In a loop, the deadline decides which packets are sent and repaired.
-                        network_key=digest(key, of_loop, float(playout_ms)) if loop else key,
-                        playout_ms=float(playout_ms),
+                        network_key=digest(key, of_loop, playout.delay_ms) if loop else key,
+                        playout=playout,
                         conceal=conceal,
                         flows=tuple(range(flows)) if study.ue is None else (study.ue,),
                         labels=labels[id(case.condition)],
-                        loop=loops[playout_ms],
+                        loop=loops[playout],
                         loop_texts=texts,
                     )
-
-    def _loop(self, case: Case, playout_ms: float) -> Loop | None:
-        back = self.study.back if case.condition.back is None else case.condition.back
-        return as_loop(case.transport, back, playout_ms)
 
     def configuration(self) -> dict[str, Any]:
         """Return the study as plain data, for the manifest. Its model is left to the caller."""

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import netsim
+from experiments.sources.flows import sequence_id
 from experiments.sources.medium import Medium
 from experiments.tables.files import digest
 from netsim.inner import Loop, has_own_code
+from vidqoe.playout import Playout
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +26,7 @@ class Run:
     seed: int
     sending: Mapping[str, Any]  # The arguments of codec.packetise.
     network_key: str
-    playout_ms: float
+    playout: Playout
     conceal: str
     flows: tuple[int, ...]  # Those that get a row.
     labels: Mapping[str, Any]
@@ -50,7 +52,7 @@ class Run:
 
     @functools.cached_property
     def key(self) -> str:
-        return digest(self.network_key, self.playout_ms, self.conceal)
+        return digest(self.network_key, self.playout.delay_ms, self.conceal)
 
     @functools.cached_property
     def role(self) -> str:
@@ -58,16 +60,16 @@ class Run:
         if not self.has_own_code:
             return ""
         kinds = [type(link).__name__ for link in self.chain]
-        loop = [self.loop_texts, self.playout_ms] if self.loop else []
+        loop = [self.loop_texts, self.playout.delay_ms] if self.loop else []
         media = [each.key for each in self.media]
         return digest(media, kinds, self.labels, self.sending, self.seed, *loop)
 
     def stream_name(self, flow: int) -> str:
         medium = self.media[flow]
-        return f"{medium.key}-{digest(self.key, flow)}" if medium.live else medium.key
+        return sequence_id(medium.key, self.key, flow) if medium.live else medium.key
 
     def sequence_id(self, flow: int) -> str:
-        return f"{self.media[flow].slug}-{digest(self.key, flow)}"
+        return sequence_id(self.media[flow].slug, self.key, flow)
 
     def settings(self, flow: int) -> dict[str, Any]:
         """Return the columns that say what a sequence is."""
@@ -82,6 +84,6 @@ class Run:
             "ue": flow,
             **medium.settings,
             **self.sending,
-            "playout_ms": self.playout_ms,
+            "playout_ms": self.playout.delay_ms,
             "conceal": self.conceal,
         }

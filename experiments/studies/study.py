@@ -25,6 +25,7 @@ from netsim.inner import (
     parts_of,
 )
 from qoe import Model
+from vidqoe.playout import Playout
 
 MAX_SEQUENCES = 1_000_000
 MAX_PLAYOUT_MS = 3_600_000.0
@@ -215,6 +216,10 @@ def cases_of(study: Study) -> Iterator[Case]:
                 if controlled.setdefault(key, encoder) != encoder:
                     continue
             yield Case(condition, transport, live, CONTROLLED if parts.rates else FIXED)
+
+
+def playouts_of(study: Study) -> list[Playout]:
+    return [Playout(float(delay_ms)) for delay_ms in study.playout_ms]
 
 
 def combinations(table: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:

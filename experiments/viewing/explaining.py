@@ -7,25 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.viewing.story import Story, own_attempts
+from experiments.viewing.story import Story
 
-_STAGES = {
-    "pacer": "the sender's pacer",
-    "lte_queue": "the cell's queue",
-    "lte_retransmission": "the cell's retransmissions",
-    "wifi_queue": "the Wi-Fi queue",
-    "wifi_retransmission": "Wi-Fi's retransmissions",
-}
-_CAUSES = {
-    "lte_harq": "every HARQ attempt of its block failed",
-    "lte_expired": "it waited in the cell for longer than discard_ms",
-    "lte_queue_full": "the cell's queue was full",
-    "lte_upper_layer": "the cell dropped an upper layer to save the base",
-    "wifi_retry_limit": "every Wi-Fi attempt failed",
-    "wifi_expired": "it waited in the Wi-Fi queue for longer than lifetime_ms",
-    "wifi_queue_full": "the Wi-Fi queue was full",
-}
-#: The radio is described from this long before a packet was sent, since a queue builds up earlier.
+#: The links are described from this long before a packet was sent, since a queue builds up earlier.
 _BEFORE_S = 0.05
 
 
@@ -90,12 +74,11 @@ def explain_packet(story: Story, number: int) -> dict[str, Any]:
     packet = story.packets.iloc[number]
     sent_s, end_s = story.sent_s.iloc[number], story.ended_s.iloc[number]
     sentences = [_fate_in_words(story, number, packet)]
-    if story.stages is not None:
-        spent_ms = (1e3 * story.stages.iloc[number]).sort_values(ascending=False)
+    if (stages := story.account.stages) is not None:
+        spent_ms = (1e3 * stages.iloc[number]).sort_values(ascending=False)
+        words = {"pacer": "the sender's pacer"} | story.account.words("stages")
         parts = [
-            f"{ms:.0f} ms in {_STAGES.get(str(name), name)}"
-            for name, ms in spent_ms.items()
-            if ms >= 0.5
+            f"{ms:.0f} ms in {words.get(name, name)}" for name, ms in spent_ms.items() if ms >= 0.5
         ]
         if parts:
             sentences.append(f"It spent {', and '.join(parts)}.")
@@ -107,10 +90,8 @@ def explain_packet(story: Story, number: int) -> dict[str, Any]:
         sentences.append(
             f"When it was sent, {ahead_kb:.1f} kB of this video were still ahead of it."
         )
-    if story.blocks is not None:
-        sentences += _in_the_cell(story.blocks, sent_s - _BEFORE_S, end_s)
-    if story.attempts is not None:
-        sentences += _on_wifi(story.attempts, sent_s - _BEFORE_S, end_s)
+    for description, rows in story.account.links:
+        sentences += description.say(rows, sent_s - _BEFORE_S, end_s)
     found = {"packet": number, "from_s": sent_s - story.start_s, "to_s": end_s - story.start_s}
     if story.frames is not None and "display" in story.frames and "frame" in packet:
         shown = story.frames["display"][story.frames["frame"] == packet["frame"]]
@@ -121,8 +102,8 @@ def explain_packet(story: Story, number: int) -> dict[str, Any]:
 
 def _fate_in_words(story: Story, number: int, packet: pd.Series) -> str:
     if packet["fate"] == "lost":
-        cause = packet.get("cause", "")
-        why = f", because {_CAUSES[cause]}" if cause in _CAUSES else ""
+        cause, words = packet.get("cause", ""), story.account.words("causes")
+        why = f", because {words[cause]}" if cause in words else ""
         code = f" ({cause})" if cause else ""
         return f"Packet {number} was lost{why}{code}."
     repair = f", repaired by {packet['repaired_by']}" if packet.get("repaired_by") else ""
@@ -140,42 +121,3 @@ def _about_repeats(story: Story, wire: pd.DataFrame, number: int, sent_s: float)
         yield f"It was sent again. That copy took {took_ms:.0f} ms, but it had only {due_ms:g} ms."
     elif len(repeats):
         yield f"It was sent again {len(repeats)} time(s), and lost each time."
-
-
-def _in_the_cell(blocks: pd.DataFrame, from_s: float, to_s: float) -> Iterator[str]:
-    usual = blocks[blocks["attempt"] == 1]
-    then = blocks[blocks["time_s"].between(from_s, to_s)]
-    if (first := then[then["attempt"] == 1]).empty:
-        yield "Meanwhile the cell sent this UE no new block: it was out of range, or others were served."
-        return
-    yield (
-        f"Meanwhile this UE's SINR was {first['sinr_db'].mean():.1f} dB and its MCS "
-        f"{first['mcs'].mean():.1f}, against {usual['sinr_db'].mean():.1f} dB and "
-        f"{usual['mcs'].mean():.1f} over the whole run."
-    )
-    kbps = 8e-3 * then["size_bytes"][then["decoded"]].sum() / (to_s - from_s)
-    failed = (~then["decoded"]).sum()
-    yield f"{failed} of its {len(then)} transmissions failed, and it was served at {kbps:.0f} kb/s."
-    given_up = then[
-        ~then["decoded"] & (then["attempt"] == blocks["attempt"].max()) & (then["attempt"] > 1)
-    ]
-    for block in given_up.tail(1).to_dict("records"):
-        yield (
-            f"A block of MCS {block['mcs']} failed at attempt {block['attempt']}, with a combined SINR "
-            f"of {block['sinr_db']:.1f} dB."
-        )
-
-
-def _on_wifi(attempts: pd.DataFrame, from_s: float, to_s: float) -> Iterator[str]:
-    then = attempts[attempts["time_s"].between(from_s, to_s)]
-    ours = own_attempts(then)
-    failed = ours[ours["delivered_bytes"] == 0]
-    if len(ours):
-        yield (
-            f"Meanwhile {len(failed)} of our {len(ours)} Wi-Fi transmissions brought nothing, and "
-            f"{failed['collided'].sum()} of those had collided. Their mean rate was "
-            f"{ours['rate_mbps'].mean():.1f} Mb/s."
-        )
-    if len(rivals := then[(then["station"] > 0) & ~then["collided"]]):
-        share_pct = min(100, 1e-4 * rivals["airtime_us"].sum() / (to_s - from_s))
-        yield f"Other stations held the medium for {share_pct:.0f} % of that time."

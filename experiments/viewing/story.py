@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 import codec
-import netsim
 from experiments.scoring.transmission import frame_table
 from experiments.store.database import Database
-from experiments.store.replaying import replay
+from experiments.store.replaying import ACCOUNT_FILE, replay
 from experiments.store.sequence import Sequence
-from netsim.inner import rows_of_ue, stages_of
+from netsim.inner import Account, inside_of
+from vidqoe.playout import Playout
 
 
 @dataclass
@@ -23,13 +23,10 @@ class Story:
     packets: pd.DataFrame | None = None
     frames: pd.DataFrame | None = None
     reception: codec.Reception | None = None
-    #: The seconds that each packet spent in each stage of its way.
-    stages: pd.DataFrame | None = None
+    #: What the links say of it.
+    account: Account = field(default_factory=Account)
     #: With a transport, all that crossed the links.
     wire: pd.DataFrame | None = None
-    #: This UE's transmissions, and the whole Wi-Fi network's.
-    blocks: pd.DataFrame | None = None
-    attempts: pd.DataFrame | None = None
     #: What is missing, and why.
     notes: list[str] = field(default_factory=list)
 
@@ -48,16 +45,17 @@ class Story:
     def ended_s(self) -> pd.Series:
         """When each packet arrived or was given up. With no replay, a lost one ends at once."""
         assert self.packets is not None
-        spent_s = 0.0 if self.stages is None else self.stages.sum(axis=1).to_numpy()
+        stages = self.account.stages
+        spent_s = 0.0 if stages is None else stages.sum(axis=1).to_numpy()
         return self.packets["arrived_s"].fillna(self.sent_s + spent_s)
 
     @property
     def has_delay(self) -> bool:
-        return bool(pd.notna(self.sequence.row["delay_ms"]) or self.stages is not None)
+        return bool(pd.notna(self.sequence.row["delay_ms"]) or self.account.stages is not None)
 
     @property
     def playout_ms(self) -> float:
-        return float(self.sequence.row["playout_ms"])
+        return Playout.of(self.sequence.row).delay_ms
 
     @property
     def fps(self) -> float:
@@ -70,9 +68,7 @@ def story_of(database: Database, sequence: Sequence) -> Story:
         story.packets = sequence.packets
         story.frames = sequence.frames
     try:
-        _add_a_replay(
-            story, replay(database.folder, database.manifest, database.results, sequence.row)
-        )
+        _look_inside(story, database)
     except ValueError as error:
         story.notes.append(f"What happened inside the links is not shown. {error}")
     if story.packets is not None and not story.has_delay:
@@ -93,18 +89,19 @@ def story_of(database: Database, sequence: Sequence) -> Story:
     return story
 
 
-def own_attempts(attempts: pd.DataFrame) -> pd.DataFrame:
-    """Return the Wi-Fi transmissions that carried our video."""
-    return attempts[(attempts["station"] == 0) & (attempts["frames"] > 0)]
-
-
-def _add_a_replay(story: Story, simulation: netsim.Simulation) -> None:
-    flow, names = int(story.sequence.row["ue"]), simulation.table_names
-    story.stages = stages_of(simulation, flow)
+def _look_inside(story: Story, database: Database) -> None:
+    """Read the account that a user's own links have left, or else replay the run."""
+    sequence, flow = story.sequence, int(story.sequence.row["ue"])
+    path = database.folder / "sequences" / sequence.id / ACCOUNT_FILE
+    if path.is_file():
+        try:
+            story.account = Account.from_json(path.read_bytes())
+        except (ValueError, LookupError, TypeError):
+            raise ValueError(f"{path} is damaged. Remove it, and run the study again.") from None
+        story.wire = sequence.wire if path.with_name("wire.csv").is_file() else None
+        return
+    simulation = replay(database.folder, database.manifest, database.results, sequence.row)
+    story.account = inside_of(simulation).account(flow)
     story.wire = simulation.wire_logs[flow] if simulation.wire_logs else None
     if story.packets is None:
         story.packets = simulation.logs[flow]
-    if "lte_blocks" in names:
-        story.blocks = rows_of_ue(simulation, "lte_blocks", flow)
-    if "wifi_attempts" in names:
-        story.attempts = simulation.table("wifi_attempts", flow)

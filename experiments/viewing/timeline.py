@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from experiments.columns.lookup import axis_label
-from experiments.viewing.story import Story, own_attempts
+from experiments.viewing.story import Story
 
 _STEPS, _MOST_PACKETS = 400, 6000
 
@@ -31,11 +32,7 @@ def timeline(story: Story) -> dict[str, Any]:
     tables = {"packets": _packets(story)}
     if story.has_delay:
         tables["queue"] = _queue(story, step_s)
-    if story.blocks is not None:
-        tables["lte"] = _lte(story.blocks, story.start_s, step_s, length_s)
-    if story.attempts is not None:
-        tables["wifi"] = _wifi(story.attempts, story.start_s, 4 * step_s, length_s)
-    parts: dict[str, Any] = {"length_s": length_s}
+    parts: dict[str, Any] = {"length_s": length_s, "links": list(_panels(story, step_s, length_s))}
     if (frames := story.frames) is not None and "display" in frames:
         tables["frames"] = frames.filter(["display", "type", "psnr_db"]).assign(
             state=_states(frames)
@@ -85,24 +82,17 @@ def _queue(story: Story, step_s: float) -> pd.DataFrame:
     return pd.DataFrame({"time_s": (np.array(steps) + 0.5) * step_s, "kb": most_kb})
 
 
-def _by_step(rows: pd.DataFrame, start_s: float, step_s: float) -> Any:
-    return rows.groupby(((rows["time_s"] - start_s) // step_s).astype(int))
-
-
-def _in_steps(table: pd.DataFrame, step_s: float, length_s: float) -> pd.DataFrame:
-    """A step with no transmission stays empty, so that its line has a gap."""
-    table = table.reindex(range(math.ceil(length_s / step_s)))
-    return table.assign(time_s=(table.index + 0.5) * step_s)
-
-
-def _lte(blocks: pd.DataFrame, start_s: float, step_s: float, length_s: float) -> pd.DataFrame:
-    first = blocks[blocks["attempt"] == 1]  # The SINR of a later attempt is a sum.
-    return _in_steps(_by_step(first, start_s, step_s)[["sinr_db", "mcs"]].mean(), step_s, length_s)
-
-
-def _wifi(attempts: pd.DataFrame, start_s: float, step_s: float, length_s: float) -> pd.DataFrame:
-    ours = own_attempts(attempts)
-    ours = ours.assign(failed_pct=100.0 * (ours["delivered_bytes"] == 0))
-    return _in_steps(
-        _by_step(ours, start_s, step_s)[["failed_pct", "rate_mbps"]].mean(), step_s, length_s
-    )
+def _panels(story: Story, step_s: float, length_s: float) -> Iterator[dict[str, Any]]:
+    """Yield each link's panel. A step with no rows stays empty, so that its line has a gap."""
+    for description, rows in story.account.links:
+        if description.panel:
+            point_s = step_s * description.steps_in_a_point
+            points = range(math.ceil(length_s / point_s))
+            by_point = rows[list(description.panel)].groupby(
+                (rows["time_s"] - story.start_s) // point_s
+            )
+            yield {
+                "time_s": [round((point + 0.5) * point_s, 6) for point in points],
+                "labels": list(description.panel.values()),
+                "lines": list(columns_of(by_point.mean().reindex(points)).values()),
+            }

@@ -8,7 +8,8 @@ import numpy as np
 import simpy
 
 from netsim.cellular.settings import RESOURCE_BLOCKS, LteSettings
-from netsim.core.link import Extent, Inlet, Link, Outlet
+from netsim.core.link import Extent, Inlet, Link, Outlet, Traits
+from vidqoe.playout import Playout
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +143,20 @@ class Lte(LteSettings, Link):
 
         return LteElement(self, env, rng, out)
 
-    def _idle_settings(self, extent: Extent) -> list[str]:
-        if self.drop_upper_layers and not extent.has_layers:
-            return ["lte: drop_upper_layers has no effect on traffic that has no SVC layers."]
-        return []
+    def _link_traits(self) -> Traits:
+        def with_traffic(extent: Extent) -> list[str]:
+            if self.drop_upper_layers and not any(tags.layer for tags in extent.tags):
+                return ["lte: drop_upper_layers has no effect on traffic that has no SVC layers."]
+            return []
+
+        def with_playout(playout: Playout) -> list[str]:
+            if self.drop_upper_layers and self.upper_layer_ms >= playout.delay_ms:
+                return [
+                    "upper_layer_ms is not under the play-out delay, so the base layer may be late "
+                    "before any upper layer is dropped."
+                ]
+            return []
+
+        return Traits(
+            works_while_idle=True, idle_with_traffic=with_traffic, idle_with_playout=with_playout
+        )

@@ -9,10 +9,17 @@ import pandas as pd
 import simpy
 
 from netsim.cellular import arq, mac, schedulers, state
+from netsim.cellular.description import DESCRIPTION, shown_blocks
 from netsim.cellular.fading import make_fading
 from netsim.cellular.geometry import Placement
 from netsim.cellular.lte.tables import data_elements, link_tables
-from netsim.cellular.settings import RESOURCE_BLOCKS, SCHEDULERS, LteSettings, SchedulerView
+from netsim.cellular.settings import (
+    RESOURCE_BLOCKS,
+    SCHEDULERS,
+    LteSettings,
+    SchedulerView,
+    all_ues,
+)
 from netsim.core.arrays import aligned, grown
 from netsim.core.compiled import kernel
 from netsim.core.link import Outlet
@@ -37,9 +44,10 @@ class LteElement(SteppedElement):
             ues, sites = self._placement.ues, self._placement.sites
             out.publish("lte_sites", lambda: pd.DataFrame({"x_m": sites.real, "y_m": sites.imag}))
         else:
-            ues = pd.DataFrame({"ue": np.arange(link._all_ues), "sinr_db": np.float64(link.snr_db)})
+            ues = pd.DataFrame({"ue": np.arange(all_ues(link)), "sinr_db": np.float64(link.snr_db)})
         out.publish("lte_ues", ues.copy)
         out.publish("lte_blocks", self._blocks)
+        out.publish(DESCRIPTION.table, lambda: shown_blocks(self._blocks()))
         self._link = link
         self._cell = _make_cell(link, fading, int(decoding.integers(2**62)))
         self._sinr_db = ues["sinr_db"].to_numpy()
@@ -111,10 +119,10 @@ class LteElement(SteppedElement):
 
 
 def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: int) -> state.Cell:
-    rbs = RESOURCE_BLOCKS[link.bandwidth_mhz]
+    rbs, count = RESOURCE_BLOCKS[link.bandwidth_mhz], all_ues(link)
     groups = state.resource_block_groups(rbs, is_wideband=link.cqi == "wideband")
-    priority = aligned(np.zeros((link._all_ues, state.MAX_GROUPS)))
-    ues = np.zeros(link._all_ues, state.UE)
+    priority = aligned(np.zeros((count, state.MAX_GROUPS)))
+    ues = np.zeros(count, state.UE)
     ues["oldest"] = ues["head"] = ues["tail"] = state.NONE
     ues["average_bits"] = 1.0
     ues["queue_bytes"][link.ues :] = state.FULL_BUFFER_BYTES
@@ -148,7 +156,7 @@ def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: i
         tables=link_tables(rbs, link.tti_ms, link.control_symbols),
         fading=make_fading(
             link.fading if link.snr_db is None else "none",
-            ues=link._all_ues,
+            ues=count,
             resource_blocks=rbs,
             speed_kmh=link.speed_kmh,
             tti_s=link.tti_ms / 1e3,
@@ -158,10 +166,10 @@ def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: i
         ),
         counts=np.zeros(1, state.COUNTS),
         ues=ues,
-        processes=np.zeros((link._all_ues, link.ack_delay_tti), state.PROCESS),
-        combined=np.zeros((link._all_ues, link.ack_delay_tti, rbs)),
-        block_rbs=np.zeros((link._all_ues, link.ack_delay_tti, rbs + 4), np.uint8),
-        failed=np.zeros((link._all_ues, most_failed), state.FAILED_BLOCK),
+        processes=np.zeros((count, link.ack_delay_tti), state.PROCESS),
+        combined=np.zeros((count, link.ack_delay_tti, rbs)),
+        block_rbs=np.zeros((count, link.ack_delay_tti, rbs + 4), np.uint8),
+        failed=np.zeros((count, most_failed), state.FAILED_BLOCK),
         groups=groups,
         report=state.empty_report(groups),
         efficiency=aligned(priority),
@@ -171,6 +179,6 @@ def _make_cell(link: LteSettings, fading_rng: np.random.Generator, random_key: i
         priority=priority,
         priority_bits=priority.view(np.int64),
         bids=aligned(np.zeros(priority.shape, np.int64)),
-        bidders=np.zeros(link._all_ues, np.int64),
+        bidders=np.zeros(count, np.int64),
         best_bids=aligned(np.zeros(state.MAX_GROUPS, np.int64)),
     )

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from netsim.cellular.fading import RB_HZ
-from netsim.cellular.settings import RESOURCE_BLOCKS, LteSettings
+from netsim.cellular.settings import RESOURCE_BLOCKS, LteSettings, all_ues
 
 _Points = NDArray[np.complex128]  # Positions in metres, as x + iy.
 
@@ -65,12 +65,12 @@ class Placement:
     def __init__(self, cell: LteSettings, rng: np.random.Generator) -> None:
         self._cell, self.sites = cell, site_positions(cell.sites, cell.site_distance_m)
         self._shadowing = Shadowing(cell.sites, cell.shadowing_db, rng)
-        self._headings = np.exp(2j * np.pi * rng.spawn(1)[0].random(cell._all_ues))
+        self._headings = np.exp(2j * np.pi * rng.spawn(1)[0].random(all_ues(cell)))
         self._points = points = self._place(rng)
         self._fixed_db = _fixed_loss_db(cell, self.sites, points)
         self.ues = pd.DataFrame(
             {
-                "ue": np.arange(cell._all_ues),
+                "ue": np.arange(all_ues(cell)),
                 "x_m": points.real.round(1),
                 "y_m": points.imag.round(1),
                 "distance_m": np.abs(points).round(1),
@@ -102,7 +102,7 @@ class Placement:
     def _place(self, rng: np.random.Generator) -> _Points:
         cell, found = self._cell, list[complex]()
         farthest_m = cell.max_distance_m or math.inf
-        for _ in range(_MAX_BATCHES + 10 * cell._all_ues):
+        for _ in range(_MAX_BATCHES + 10 * all_ues(cell)):
             points = _uniform_points(self.sites, cell.site_distance_m, rng)
             points = points[
                 (np.abs(points) >= cell.min_distance_m) & (np.abs(points) <= farthest_m)
@@ -111,8 +111,8 @@ class Placement:
             points = points[_fixed_loss_db(cell, self.sites[:1], points)[:, 0].argmin(axis=1) == 0]
             loss_db = self._loss_db(_fixed_loss_db(cell, self.sites, points), points)
             found.extend(points[loss_db.argmin(axis=1) == 0])
-            if len(found) >= cell._all_ues:
-                return np.array(found[: cell._all_ues])
+            if len(found) >= all_ues(cell):
+                return np.array(found[: all_ues(cell)])
         raise ValueError(
             f"The sector serves almost no place between min_distance_m={cell.min_distance_m:g} "
             f"and max_distance_m={cell.max_distance_m}; widen that ring."

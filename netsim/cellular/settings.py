@@ -189,10 +189,6 @@ class LteSettings:
             check_choice(self, scheduler=SCHEDULERS)
         self._warn_of_idle_settings()
 
-    @property
-    def _all_ues(self) -> int:
-        return self.ues + self.background_ues
-
     def _apply_the_preset(self) -> None:
         """Write the preset's values out, so that the spec states each of them."""
         check_choice(self, preset=_PRESETS)
@@ -256,3 +252,7 @@ class LteSettings:
             warn_if_set(self, [*_OF_THE_CHANNEL, *fading], "with snr_db, which sets the channel")
         elif self.fading == "none" and not self.mobility:
             warn_if_set(self, ["speed_kmh"], "with neither fading nor mobility")
+
+
+def all_ues(cell: LteSettings) -> int:
+    return cell.ues + cell.background_ues

@@ -21,10 +21,7 @@ MAX_GROUPS = 32  # There are at most 25; rows are padded to whole vectors.
 COUNTS = np.dtype([*COUNT_FIELDS, ("tti", "i8"), ("stop_tti", "i8"), ("logged", "i8")])
 
 # A UE's packets form a list. `unsent` counts bytes, `in_air` unresolved blocks with a part of it.
-PACKET = np.dtype(
-    [*PACKET_FIELDS, ("layer", "i4"), ("unsent", "i4"), ("in_air", "i4"), ("next", "i8")],
-    align=True,
-)
+PACKET = np.dtype([*PACKET_FIELDS, ("unsent", "i4"), ("in_air", "i4"), ("next", "i8")], align=True)
 
 UE = np.dtype(
     [

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import simpy
-from numpy.typing import NDArray
 from simpy.events import EventPriority
 
-from netsim.core.link import Outlet
+from netsim.core.tags import Tags
 
 #: A time that was reached by adding may be out by this much.
 _ROUNDING_S = 1e-12
@@ -29,23 +27,15 @@ class _Call(simpy.Event):
 
 
 class RunEnvironment(simpy.Environment):
-    """A packet's layer is kept here, since programs that unpack a `Packet` count on its fields."""
-
     def __init__(self, flows: int) -> None:
         super().__init__()
-        #: Each flow's layers, by the packets' numbers.
-        self.layers = [array("b") for _ in range(flows)]
-        self.has_layers = False
-        #: In a closed loop, no link may work beyond this time, as later packets are not yet known.
+        #: The tags of each flow's packets by their numbers, for those that have any.
+        self.tags: list[dict[int, Tags]] = [{} for _ in range(flows)]
+        #: No link may work beyond this time, as later packets are not yet known.
         self.horizon_s = math.inf
-        #: In a closed loop, the outlet that need not hear of a packet until the horizon.
-        self.far_end: Outlet | None = None
-
-    def layers_of(self, packets: NDArray[Any]) -> list[int] | int:
-        if not self.has_layers:
-            return 0
-        pairs = zip(packets["flow"].tolist(), packets["number"].tolist(), strict=True)
-        return [self.layers[flow][number] for flow, number in pairs]
+        #: Where the run's present step ends.
+        self.pause_s = math.inf
+        self._put_off: list[tuple[float, Callable[[float], bool], Callable[[], None]]] = []
 
     def call_at(
         self, time_s: float, rank: int, function: Callable[[Any], None], value: Any = None
@@ -56,7 +46,30 @@ class RunEnvironment(simpy.Environment):
             raise RuntimeError(f"A packet that was due at {time_s} s was told of at {self.now} s.")
         self.schedule(_Call(self, function, value), EventPriority(2 + rank), max(wait_s, 0.0))
 
-    def run_to(self, horizon_s: float) -> None:
+    def work_to(
+        self, until_s: float, prepare: Callable[[float], bool], finish: Callable[[], None]
+    ) -> None:
+        """Call ``finish``, which works ahead of the clock, before any other event and in its time.
+
+        Until then each step calls ``prepare``, which schedules nothing, and says if work is left.
+        """
+        if until_s <= self.pause_s:
+            finish()
+        else:
+            self._put_off.append((until_s, prepare, finish))
+
+    def run_to(self, horizon_s: float) -> Iterator[bool]:
+        """Yield at each pause. A pause adds no event and moves none, so it changes no outcome."""
         self.horizon_s = horizon_s
-        while self.peek() <= horizon_s + _ROUNDING_S:
+        if horizon_s == self.pause_s == math.inf:
+            self.run()
+        while (next_s := self.peek()) <= horizon_s + _ROUNDING_S and next_s < math.inf:
+            if next_s > self.pause_s + _ROUNDING_S:
+                yield True
+                continue
             self.step()
+            if self._put_off:
+                until_s, prepare, finish = self._put_off.pop()
+                while until_s > self.pause_s and prepare(self.pause_s):
+                    yield True
+                finish()

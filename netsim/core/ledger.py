@@ -1,8 +1,8 @@
-"""The receivers' end of a chain, and the record of every loss on the way."""
+"""The far end of a chain: what became of every packet, and the tables that the links offer."""
 
 from __future__ import annotations
 
-import itertools
+import functools
 import math
 from array import array
 from collections.abc import Callable, Sequence
@@ -13,46 +13,83 @@ import pandas as pd
 import simpy
 from numpy.typing import NDArray
 
-from netsim.core.link import Packet
-from netsim.core.published import Tables
+from netsim.core.link import Outlet, Packet
+
+MakeTable = Callable[[], pd.DataFrame]
+_NEVER, _NONE = array("d", [math.inf]), array("q", [0])
 
 
-def vanished(number: int, flow: int) -> RuntimeError:
-    return RuntimeError(
-        f"Packet {number} of flow {flow} was neither delivered nor lost: "
-        "a link must pass every packet to out.deliver or out.lose."
-    )
+class Tables:
+    """A link that the flows share has one table of a name, and any other has one for each flow.
 
+    Where two links of a chain use the same name, the one that is attached first keeps it.
+    """
 
-def fate_columns(arrived_s: Any, copies: Any, causes: Any) -> dict[str, Any]:
-    """Return the columns of a packet log that say what became of each packet."""
-    fates = np.array(["lost", "delivered"], object)[(copies > 0).astype(np.intp)]
-    return {"arrived_s": arrived_s, "copies": copies, "fate": fates, "cause": causes}
+    def __init__(self) -> None:
+        self._by_name: dict[str, dict[int | None, MakeTable]] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._by_name
+
+    @property
+    def names(self) -> list[str]:
+        """Those that a user is offered. One that begins with ``netsim.`` is only for `view`."""
+        return [name for name in self._by_name if not str(name).startswith("netsim.")]
+
+    def add(self, name: str, table: MakeTable, owner: int | None = None) -> None:
+        """``owner`` is the flow whose own copy of a link offers the table."""
+        by_owner = self._by_name.setdefault(name, {})
+        if not by_owner or (owner is not None and None not in by_owner):
+            by_owner.setdefault(owner, table)
+
+    def is_shared(self, name: str) -> bool:
+        return None in self._by_name[name]
+
+    def make(self, name: str, flow: int) -> pd.DataFrame:
+        return self._by_name[name][None if self.is_shared(name) else flow]()
 
 
 class Ledger:
-    """An outlet that only writes down what it hears, so a link may report after the fact."""
+    """The outlet of a chain's last link. Unless a flow ``is_awaited``, a link may report late."""
 
-    def __init__(self, env: simpy.Environment, counts: list[int]) -> None:
-        self._env = env
-        self._starts = [0, *itertools.accumulate(counts)]
+    def __init__(self, env: simpy.Environment, flows: int) -> None:
+        self._env, self.tables, self.is_awaited = env, Tables(), False
         # Python's arrays are quick one item at a time, and NumPy can view them for many at once.
-        self._arrived_s = array("d", [math.inf]) * sum(counts)
-        self._copies = array("q", [0]) * sum(counts)
-        self._cause = array("q", [0]) * sum(counts)
+        self._arrived_s = [array("d") for _ in range(flows)]
+        self._copies = [array("q") for _ in range(flows)]
+        self._causes = [array("q") for _ in range(flows)]
         self._cause_codes = {"": 0}
-        self.tables = Tables()
+        self._on_delivery: list[Callable[[int, float], object]] = [
+            functools.partial(self.arrive, flow) for flow in range(flows)
+        ]
+
+    def count(self, flow: int) -> int:
+        return len(self._copies[flow])
+
+    def expect(self, flow: int, count: int = 1) -> None:
+        """Make room for this many more of a flow's packets."""
+        self._arrived_s[flow] += _NEVER * count
+        self._copies[flow] += _NONE * count
+        self._causes[flow] += _NONE * count
+
+    def await_flow(self, flow: int, on_delivery: Callable[[int, float], None]) -> None:
+        """Tell this of each packet's number and time, and leave it to call `arrive` then."""
+        self._on_delivery[flow], self.is_awaited = on_delivery, True
+
+    def arrive(self, flow: int, number: int, time_s: float) -> bool:
+        """Return whether this is the packet's first copy."""
+        self._copies[flow][number] += 1
+        if is_first := time_s < self._arrived_s[flow][number]:
+            self._arrived_s[flow][number] = time_s
+        return is_first
 
     def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
-        at, arrived_s = self._starts[packet.flow] + packet.number, self._env.now + after_s
-        self._copies[at] += 1
-        if arrived_s < self._arrived_s[at]:
-            self._arrived_s[at] = arrived_s
+        self._on_delivery[packet.flow](packet.number, self._env.now + after_s)
 
     def lose(self, packet: Packet, cause: str) -> None:
-        self._cause[self._starts[packet.flow] + packet.number] = self._code(cause)
+        self._causes[packet.flow][packet.number] = self._code(cause)
 
-    def publish(self, name: str, table: Callable[[], pd.DataFrame]) -> None:
+    def publish(self, name: str, table: MakeTable) -> None:
         self.tables.add(name, table)
 
     def settle(
@@ -63,25 +100,49 @@ class Ledger:
         cause_names: Sequence[str],
     ) -> None:
         """Deliver at ``ends_s`` the packets whose cause is 0, and lose the others."""
-        at, lost = np.take(self._starts, packets["flow"]) + packets["number"], causes > 0
-        np.add.at(np.asarray(self._copies), at[~lost], 1)
-        np.minimum.at(np.asarray(self._arrived_s), at[~lost], ends_s[~lost])
-        np.asarray(self._cause)[at[lost]] = np.take([*map(self._code, cause_names)], causes[lost])
+        codes = np.take([*map(self._code, cause_names)], causes)
+        numbers, by_flow = packets["number"], np.argsort(packets["flow"], kind="stable")
+        ends = np.bincount(packets["flow"]).cumsum()
+        for flow, own in enumerate(np.split(by_flow, ends[:-1])):
+            came, lost = own[codes[own] == 0], own[codes[own] > 0]
+            np.add.at(np.asarray(self._copies[flow]), numbers[came], 1)
+            np.minimum.at(np.asarray(self._arrived_s[flow]), numbers[came], ends_s[came])
+            np.asarray(self._causes[flow])[numbers[lost]] = codes[lost]
 
-    def log(self, flow: int, traffic: pd.DataFrame) -> pd.DataFrame:
-        part = slice(*self._starts[flow : flow + 2])
-        copies = np.array(self._copies[part], np.int64)
+    def fates(self, flow: int) -> dict[str, Any]:
+        """Return the columns of a flow's log that say what became of each packet."""
+        copies = np.array(self._copies[flow], np.int64)
         arrived = copies > 0
-        cause = np.where(arrived, 0, self._cause[part])
-        for number in np.flatnonzero(~arrived & (cause == 0)).tolist():
-            raise vanished(number, flow)
-        columns = {"packet": np.arange(len(traffic))}
-        columns |= {name: column.to_numpy(copy=True) for name, column in traffic.items()}
+        codes = np.where(arrived, 0, np.array(self._causes[flow], np.int64))
+        for number in np.flatnonzero(~arrived & (codes == 0)).tolist():
+            raise RuntimeError(
+                f"Packet {number} of flow {flow} was neither delivered nor lost: "
+                "a link must pass every packet to out.deliver or out.lose."
+            )
         # Whole nanoseconds, so that rounding in the clock cannot show as jitter or reordering.
-        columns["sent_s"] = columns["sent_s"].astype(float).round(9)
-        arrived_s = np.where(arrived, np.round(self._arrived_s[part], 9), np.nan)
-        causes = np.array(list(self._cause_codes), object)[cause]
-        return pd.DataFrame(columns | fate_columns(arrived_s, copies, causes), copy=False)
+        arrived_s = np.where(arrived, np.round(self._arrived_s[flow], 9), np.nan)
+        return fate_columns(arrived_s, copies, np.array(list(self._cause_codes), object)[codes])
 
     def _code(self, cause: str) -> int:
         return self._cause_codes.setdefault(cause, len(self._cause_codes))
+
+
+def fate_columns(arrived_s: Any, copies: Any, causes: Any) -> dict[str, Any]:
+    fates = np.array(["lost", "delivered"], object)[(copies > 0).astype(np.intp)]
+    return {"arrived_s": arrived_s, "copies": copies, "fate": fates, "cause": causes}
+
+
+def packet_log(traffic: pd.DataFrame, fates: dict[str, Any]) -> pd.DataFrame:
+    """Return the traffic with its packets' numbers and fates."""
+    columns = {"packet": np.arange(len(traffic))}
+    columns |= {name: column.to_numpy(copy=True) for name, column in traffic.items()}
+    columns["sent_s"] = columns["sent_s"].astype(float).round(9)
+    return pd.DataFrame(columns | fates, copy=False)
+
+
+class OwnOutlet:
+    """The outlet of one flow's own copy of a link, whose tables are that flow's."""
+
+    def __init__(self, shared: Outlet, tables: Tables, flow: int) -> None:
+        self.shared, self.deliver, self.lose = shared, shared.deliver, shared.lose
+        self.publish = functools.partial(tables.add, owner=flow)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -12,6 +13,8 @@ import pandas as pd
 import simpy
 
 from netsim.core.settings import spec_of
+from netsim.core.tags import Tags
+from vidqoe.playout import Playout
 
 
 class Packet(NamedTuple):
@@ -97,20 +100,35 @@ Inlet = Callable[[Packet], None]
 
 
 class Extent(NamedTuple):
-    """How far a run's traffic went, as one link saw it."""
+    """How far a run's traffic went."""
 
     last_frame: int
     last_packet: int
-    #: No packet reached the link after this time.
-    end_s: float
-    has_layers: bool = False
+    tags: Collection[Tags]
+
+
+class Traits(NamedTuple):
+    """What the simulator must know of one of our own links. A user's link has these defaults."""
+
+    #: The least ``after_s`` that it delivers with. At the end of a back path, it speeds a loop.
+    least_delay_s: float = 0.0
+    #: Whether it is simulated step by step even while it waits for packets, as a radio is.
+    works_while_idle: bool = False
+    #: Each time from which it has other settings, after the name of the link that they are of.
+    changes: Sequence[tuple[str, float]] = ()
+    #: The files that it reads, by the hash of what they hold.
+    files: Mapping[str, Path] = {}
+    #: Return a warning for each setting that is of no use with this traffic, or this play-out.
+    idle_with_traffic: Callable[[Extent], list[str]] = lambda extent: []
+    idle_with_playout: Callable[[Playout], list[str]] = lambda playout: []
 
 
 class Link(ABC):
     """The settings of one hop, and the base class of every link.
 
     To write your own link, subclass it as a frozen dataclass of settings and write `attach`. A
-    link holds no state of a run, so one link can be used in many runs.
+    link holds no state of a run, so one link can be used in many runs. Give the class a
+    `LinkDescription` named `description`, and `view` explains what the link did.
 
     Attributes:
         name: The first word of the link's spec. The class name is used where it is left empty.
@@ -165,19 +183,23 @@ class Link(ABC):
         """The link as text: its name and every setting that is not at its default."""
         return spec_of(self)
 
-    @property
-    def _least_delay_s(self) -> float:
-        """The least ``after_s`` that it delivers with. At the end of a back path, it speeds a loop."""
-        return 0.0
-
-    def _idle_settings(self, extent: Extent) -> list[str]:
-        """Return a warning for each setting that lies beyond the end of the traffic."""
-        return []
+    def _link_traits(self) -> Traits:
+        return Traits()
 
 
-def stages_never_reached(link: str, starts_s: Iterable[float], extent: Extent) -> list[str]:
-    return [
-        f"{link}: the settings at {start_s:g}s have no effect, since the last packet comes before."
-        for start_s in starts_s
-        if start_s > extent.end_s + 1e-9
-    ]
+def name_of(link: Link) -> str:
+    return link.name or type(link).__name__
+
+
+def count_receivers(links: Sequence[Link]) -> int:
+    """Return how many flows the chain carries."""
+    shared = {link.receivers for link in links} - {1}
+    if len(shared) > 1:
+        raise ValueError(
+            f"The links of one chain must have the same ues or flows, not {sorted(shared)}."
+        )
+    return max(shared, default=1)
+
+
+def traits_of(link: Link) -> Traits:
+    return link._link_traits()  # noqa: SLF001, RUF100

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from netsim.core.arrays import grown
 from netsim.core.environment import RunEnvironment
-from netsim.core.ledger import Ledger
+from netsim.core.ledger import Ledger, OwnOutlet
 from netsim.core.link import PACKET_ROW, Outlet, Packet
-from netsim.core.published import OwnOutlet
+from netsim.core.tags import NO_TAGS, Tags
 
 _PATIENCE_S = 0.5
 
@@ -26,8 +26,8 @@ class SteppedElement(ABC):
     one call. It takes a packet in only once its own clock has passed the packet's arrival, so
     the outcome does not depend on how time is cut into calls.
 
-    At the start of a chain every arrival is known, so one call does. At its end nothing waits
-    for the packets, so the kernel catches up only twice a second.
+    At the start of a chain every arrival may be known, so one call does. At its end, if no receiver
+    waits for the packets, the kernel catches up only twice a second.
 
     In a closed loop, what the kernel delivers can cause packets that SimPy does not yet know of.
     None comes before the environment's horizon, so the kernel stops there, and at the end of the
@@ -50,7 +50,8 @@ class SteppedElement(ABC):
         self._arrivals_s: list[float] = []
         self._offered = self._handed_on = 0
         self._wake_s = math.inf
-        self._patience_s = _PATIENCE_S if isinstance(out, Ledger) else 0.0
+        self._is_awaited = isinstance(out, Ledger) and out.is_awaited
+        self._patience_s = _PATIENCE_S if isinstance(out, Ledger) and not out.is_awaited else 0.0
         self.records = np.zeros(256, packet_type)
         self.finished = np.zeros(256, np.int64)
 
@@ -58,11 +59,29 @@ class SteppedElement(ABC):
     def advance(self, until_s: float) -> float:
         """Run every step that starts by ``until_s``, and return when the next one starts."""
 
-    def run_all(self, packets: NDArray[Any]) -> None:
-        """Carry all the packets that will ever come, each arriving when it is sent."""
-        self._offer(packets, packets["sent_s"])
-        self.advance(math.inf)
+    def offer(self, packets: NDArray[Any], arrivals_s: ArrayLike) -> None:
+        start, end = self._offered, self._offered + len(packets)
+        self.records, self.finished = grown(self.records, end), grown(self.finished, end)
+        self._packets = grown(self._packets, end)
+        self._packets[start:end], new = packets, self.records[start:end]
+        new["in_s"] = np.maximum(arrivals_s, packets["sent_s"])
+        new["size"], new["flow"] = packets["size_bytes"], packets["flow"]
+        if isinstance(self._env, RunEnvironment) and any(tags := self._env.tags):
+            pairs = packets[["flow", "number"]].tolist()
+            new[list(Tags._fields)] = [tags[flow].get(number, NO_TAGS) for flow, number in pairs]
+        self._counts["offered"] = self._offered = end
+
+    def prepare(self, until_s: float) -> bool:
+        """Advance without handing anything on. Return whether it still has packets to finish."""
+        self.advance(until_s)
+        return bool(self._counts["finished"][0] < self._offered)
+
+    def finish(self, until_s: float) -> None:
+        next_s = self.advance(until_s)
         self._hand_on()
+        self._wake_s = math.inf
+        if self._handed_on < self._offered:
+            self._wake_at(next_s + self._patience_s)
 
     def __call__(self, packet: Packet) -> None:
         now_s = self._env.now
@@ -89,31 +108,20 @@ class SteppedElement(ABC):
     def _wake(self, event: simpy.Event) -> None:
         if event.value != self._wake_s:  # An arrival has called for an earlier look since.
             return
-        horizon_s = math.inf
-        if isinstance(self._env, RunEnvironment):
-            horizon_s = self._env.horizon_s
-            if self._out is self._env.far_end and self._wake_s < horizon_s:
-                self._wake_at(horizon_s)
-                return
+        # A user may attach a link to an environment of their own.
+        env = self._env if isinstance(self._env, RunEnvironment) else None
+        horizon_s = env.horizon_s if env else math.inf
+        if self._is_awaited and self._wake_s < horizon_s:
+            self._wake_at(horizon_s)
+            return
         if self._arrivals:
-            self._offer(np.array(self._arrivals, PACKET_ROW), self._arrivals_s)
+            self.offer(np.array(self._arrivals, PACKET_ROW), self._arrivals_s)
             self._arrivals, self._arrivals_s = [], []
-        next_s = self.advance(max(self._wake_s, min(self._env.peek(), horizon_s)))
-        self._hand_on()
-        self._wake_s = math.inf
-        if self._handed_on < self._offered:
-            self._wake_at(next_s + self._patience_s)
-
-    def _offer(self, packets: NDArray[Any], arrivals_s: ArrayLike) -> None:
-        start, end = self._offered, self._offered + len(packets)
-        self.records, self.finished = grown(self.records, end), grown(self.finished, end)
-        self._packets = grown(self._packets, end)
-        self._packets[start:end], new = packets, self.records[start:end]
-        new["in_s"] = np.maximum(arrivals_s, packets["sent_s"])
-        new["size"], new["flow"] = packets["size_bytes"], packets["flow"]
-        if "layer" in (new.dtype.names or ()) and isinstance(self._env, RunEnvironment):
-            new["layer"] = self._env.layers_of(packets)
-        self._counts["offered"] = self._offered = end
+        until_s = max(self._wake_s, min(self._env.peek(), horizon_s))
+        if env:
+            env.work_to(until_s, self.prepare, lambda: self.finish(until_s))
+        else:
+            self.finish(until_s)
 
     def _hand_on(self) -> None:
         end = int(self._counts["finished"][0])
@@ -122,7 +130,7 @@ class SteppedElement(ABC):
         indexes, self._handed_on = self.finished[self._handed_on : end], end
         packets = self._packets.take(indexes)
         ends_s, causes = self.records["out_s"][indexes], self.records["cause"][indexes]
-        if isinstance(self._out, Ledger):
+        if isinstance(self._out, Ledger) and not self._is_awaited:
             self._out.settle(packets, ends_s, causes, self._causes)
             return
         for row, end_s, cause in zip(

@@ -51,10 +51,3 @@ def times_and_sizes(traffic: pd.DataFrame) -> tuple[NDArray[np.float64], NDArray
     if not (np.isfinite(sent_s) & (sent_s >= 0) & (size > 0) & (size <= 65535)).all():
         raise ValueError("Traffic needs sent_s from 0 and size_bytes from 1 to 65535.")
     return sent_s, size
-
-
-def layers_in(traffic: pd.DataFrame) -> NDArray[np.int8]:
-    """A column ``layer`` that holds anything else is the user's own, and is left alone."""
-    if "layer" in traffic and traffic["layer"].isin(range(128)).all():
-        return np.asarray(traffic["layer"], np.int8)
-    return np.zeros(len(traffic), np.int8)

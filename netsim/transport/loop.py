@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from netsim.core.chain import count_receivers
-from netsim.core.link import Link
+from netsim.core.link import Link, count_receivers
 from netsim.spec import LinkLike, as_chain
 from netsim.transport.settings import Transport, as_transport, parts_of
+from vidqoe.playout import Playout
 
 USUAL_BACK = "netem delay 20ms"
 
@@ -17,18 +17,26 @@ class Loop(NamedTuple):
     transport: Transport
     #: Empty if the transport sends nothing back.
     back: tuple[Link, ...]
-    playout_ms: float
+    playout: Playout
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it steers the encoder."""
+        return parts_of(self.transport).is_live
 
 
 def as_loop(
-    transport: str | Transport | None, back: LinkLike | None, playout_ms: float
+    transport: str | Transport | None, back: LinkLike | None, playout: Playout | float
 ) -> Loop | None:
+    """A ``playout`` that is a number is a user's ``playout_ms``, which only a transport needs."""
     chain = as_chain(USUAL_BACK if back is None else back)
     if (transport := as_transport(transport)) is None:
         return None
-    if not 0 <= playout_ms <= 3_600_000:
-        raise ValueError(f"playout_ms={playout_ms} is out of range; give 0 to 3600000.")
-    return Loop(transport, chain if parts_of(transport).has_feedback else (), float(playout_ms))
+    if not isinstance(playout, Playout):
+        if not 0 <= playout <= 3_600_000:
+            raise ValueError(f"playout_ms={playout} is out of range; give 0 to 3600000.")
+        playout = Playout(float(playout))
+    return Loop(transport, chain if parts_of(transport).has_feedback else (), playout)
 
 
 def check_back_path(back: Sequence[Link], flows: int) -> None:

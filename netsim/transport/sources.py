@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from netsim.core.settings import check_range
-from netsim.core.traffic import check_count, layers_in, times_and_sizes
+from netsim.core.tags import NO_TAGS, Tags, tags_in
+from netsim.core.traffic import check_count, times_and_sizes
 from netsim.transport.settings import Transport, parts_of
 
 #: 1200 bytes of video, as libwebrtc sends, and the headers of IP, UDP and RTP.
@@ -25,8 +26,8 @@ class Frame(NamedTuple):
     #: Of its IP packets.
     sizes: Sequence[int]
     is_key: bool = False
-    #: Each packet's layer, if it has any.
-    layers: Sequence[int] = ()
+    #: Each packet's, if it has any.
+    tags: Sequence[Tags] = ()
 
 
 class Source(ABC):
@@ -104,7 +105,7 @@ class _TableSource(Source):
         is_first = np.append(True, (np.diff(frames) != 0) | (np.diff(sent_s) != 0))
         self._starts = [*np.flatnonzero(is_first).tolist(), len(table)]
         self._table, self._frames, self._sizes = table, frames.tolist(), sizes.tolist()
-        self._layers = layers.tolist() if (layers := layers_in(table)).any() else []
+        self._tags = tags_in(table)
         self.times_s, self.most_packets = sent_s[is_first].round(9).tolist(), len(table)
         count, span_s = len(self.times_s), self.times_s[-1] - self.times_s[0]
         # The last frame lasts as long as the others.
@@ -114,7 +115,8 @@ class _TableSource(Source):
 
     def frame(self, place: int, rate_bps: float | None, wants_key: bool) -> Frame:
         start, stop = self._starts[place : place + 2]
-        return Frame(self._frames[start], self._sizes[start:stop], False, self._layers[start:stop])
+        tags = [self._tags.get(number, NO_TAGS) for number in range(start, stop)]
+        return Frame(self._frames[start], self._sizes[start:stop], False, tags)
 
     def traffic(self, sent: pd.DataFrame) -> pd.DataFrame:
         return self._table
@@ -139,9 +141,11 @@ def as_source(traffic: Traffic, transport: Transport) -> Source:
     return _ExactSource(traffic, 1e3 * parts.rates.max_kbps if parts.rates else _rate_of(traffic))
 
 
-def exact_table(frames: ExactFrames) -> pd.DataFrame:
-    """Return the packets of frames that no transport steers."""
-    source = _ExactSource(frames, _rate_of(frames))
+def as_table(traffic: Traffic) -> pd.DataFrame:
+    """With no transport, frames are sent as soon as they are captured."""
+    if not isinstance(traffic, ExactFrames):
+        return traffic
+    source = _ExactSource(traffic, _rate_of(traffic))
     rows = [
         (place, size, time_s)
         for place, time_s in enumerate(source.times_s)

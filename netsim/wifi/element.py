@@ -14,7 +14,8 @@ from netsim.core.arrays import grown
 from netsim.core.link import Outlet
 from netsim.core.stepped import SteppedElement
 from netsim.wifi import mac, phy, radio, state
-from netsim.wifi.settings import WifiSettings
+from netsim.wifi.description import DESCRIPTION, shown_attempts
+from netsim.wifi.settings import WifiSettings, largest_aggregate_bytes
 
 _CARRIER_HZ = {"a": 5.15e9, "g": 2.4e9, "n": 5.15e9}
 _LIGHT_M_S, _RAYS = 299_792_458.0, 16
@@ -31,6 +32,7 @@ class WifiElement(SteppedElement):
         self._network = _make_network(link, rng)
         self._log = np.zeros(4096, state.ATTEMPT_LOG)
         out.publish("wifi_attempts", self._attempts)
+        out.publish(DESCRIPTION.table, lambda: shown_attempts(self._attempts()))
         super().__init__(env, out, state.PACKET, self._network.counts, state.CAUSES)
 
     def advance(self, until_s: float) -> float:
@@ -105,7 +107,7 @@ def _make_stations(
         group["cw_min"], group["cw_max"], aifsn, group["txop_us"] = phy.ACCESS[access]
         group["aifs_us"], group["is_edca"] = radio.SIFS_US + aifsn * slot_us, access != "dcf"
         group["overhead_bytes"] = _LLC_MAC_FCS_BYTES + _QOS_BYTES * (access != "dcf")
-        group["ampdu_bytes"] = link._ampdu_bytes(access)
+        group["ampdu_bytes"] = largest_aggregate_bytes(link, access)
     fixed = rates.index(link.rate_mbps) if link.rate_mbps else link.mcs
     ours["fixed_rate"] = state.NONE if fixed is None else fixed
     rivals["fixed_rate"] = len(rates) - 1 if fixed is None else fixed

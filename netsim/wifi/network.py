@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from netsim.core.link import Inlet, Link, Outlet
+from netsim.core.link import Inlet, Link, Outlet, Traits
 from netsim.wifi.phy import RATES_MBPS
 from netsim.wifi.settings import WifiSettings
 
@@ -102,3 +102,6 @@ class Wifi(WifiSettings, Link):
         from netsim.wifi.element import WifiElement  # Imports Numba, which takes a while.
 
         return WifiElement(self, env, rng, out)
+
+    def _link_traits(self) -> Traits:
+        return Traits(works_while_idle=True)

@@ -75,11 +75,6 @@ class WifiSettings:
             raise ValueError("long_slot needs standard=g.")
         self._warn_of_idle_settings()
 
-    def _ampdu_bytes(self, access: str | None) -> int:
-        if self.ampdu_bytes is not None:
-            return self.ampdu_bytes
-        return 65_535 if self.standard == "n" and access in (None, *AGGREGATED) else 0
-
     def _warn_of_idle_settings(self) -> None:
         if self.fading == "none":
             warn_if_set(self, ["speed_kmh"], "without fading=rayleigh or fading=rician")
@@ -90,9 +85,15 @@ class WifiSettings:
         if self.stations == 1:
             rivals = ["rival_access", "rival_kbps", "rival_rate_mbps", "rival_bytes"]
             warn_if_set(self, rivals, "on rivals, since stations=1 leaves none")
-        if self.attempts != WifiSettings.attempts and self._ampdu_bytes(self.access):
+        if self.attempts != WifiSettings.attempts and largest_aggregate_bytes(self, self.access):
             warnings.warn(
                 "wifi: with aggregation, a frame is given up only after lifetime_ms, whatever its "
                 "attempts. Add ampdu_bytes=0 to limit them, which stops the rivals' aggregation too.",
                 stacklevel=1,
             )
+
+
+def largest_aggregate_bytes(link: WifiSettings, access: str | None) -> int:
+    if link.ampdu_bytes is not None:
+        return link.ampdu_bytes
+    return 65_535 if link.standard == "n" and access in (None, *AGGREGATED) else 0

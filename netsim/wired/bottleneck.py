@@ -12,10 +12,21 @@ from typing import ClassVar
 import numpy as np
 import simpy
 
-from netsim.core.link import Extent, Inlet, Link, Outlet, Packet, stages_never_reached
+from netsim.core.description import FullDescription
+from netsim.core.link import Inlet, Link, Outlet, Packet, Traits
 from netsim.core.settings import check_choice, check_range, parse_settings, spec_of
 from netsim.wired.units import check_later, parse_rate_bps, parse_time_s, warn_of_bytes_a_second
 
+DESCRIPTION = FullDescription(
+    causes={
+        "bottleneck_queue_full": "the bottleneck's queue was full",
+        "bottleneck_codel": "CoDel dropped it to shorten the bottleneck's queue",
+    },
+    in_step={
+        "bottleneck_queue_full": "All flows send at the same instants, so the last of them take the "
+        "bottleneck's losses. Give a list of traffic, with each flow's times a little apart."
+    },
+)
 # RFC 8289's.
 _TARGET_S, _INTERVAL_S, _MTU_BYTES = 0.005, 0.1, 1500
 
@@ -101,8 +112,8 @@ class Bottleneck(Link):
     def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
         return _Queue(self._settings, self._stages, env, out).put
 
-    def _idle_settings(self, extent: Extent) -> list[str]:
-        return stages_never_reached(self.name, [start_s for start_s, _ in self._stages], extent)
+    def _link_traits(self) -> Traits:
+        return Traits(changes=[(self.name, start_s) for start_s, _ in self._stages])
 
 
 class _Queue:

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from netsim.core.link import Extent, Inlet, Link, Outlet, Packet
+from netsim.core.description import FullDescription
+from netsim.core.link import Extent, Inlet, Link, Outlet, Packet, Traits
+
+DESCRIPTION = FullDescription(causes={"dropped": "the link was told to drop it"})
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,9 @@ class Drop(Link):
                 out.deliver(packet)
 
         return put
+
+    def _link_traits(self) -> Traits:
+        return Traits(idle_with_traffic=self._idle_settings)
 
     def _idle_settings(self, extent: Extent) -> list[str]:
         warnings = []

@@ -5,16 +5,18 @@ from __future__ import annotations
 import shlex
 import warnings
 from collections import deque
-from collections.abc import Iterable
 from dataclasses import InitVar, dataclass, field
 from pathlib import Path
 
 import numpy as np
 import simpy
 
-from netsim.core.link import Inlet, Link, Outlet, Packet
+from netsim.core.description import FullDescription
+from netsim.core.link import Inlet, Link, Outlet, Packet, Traits
 from netsim.core.settings import check_range
 from netsim.wired.capacity import Capacity, read_capacity
+
+DESCRIPTION = FullDescription(causes={"trace_queue_full": "the queue before the trace was full"})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +107,5 @@ class Trace(Link):
 
         return put
 
-
-def trace_files(links: Iterable[Link]) -> dict[str, Path]:
-    """Return the file of each trace among these links, by the hash of its capacity."""
-    return {link._digest: link._path for link in links if isinstance(link, Trace)}
+    def _link_traits(self) -> Traits:
+        return Traits(files={self._digest: self._path})

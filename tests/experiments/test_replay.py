@@ -10,7 +10,7 @@ import codec
 import experiments
 import netsim
 from experiments.viewing.story import story_of
-from netsim.inner import stages_of
+from netsim.inner import inside_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CELL = "lte ues=3 bandwidth_mhz=1.4 speed_kmh=30 preset=deployed"
@@ -132,7 +132,7 @@ def test_a_late_packet_says_where_it_spent_most_of_its_time(
     assert set(packets["late_cause"][packets["fate"] == "late"]) == {cause}
     assert set(packets["late_cause"][packets["fate"] != "late"]) <= {""}
     is_original = (packets["copies"] > 0) & (packets.get("repaired_by", "") == "")
-    spent_s = stages_of(sequence.replay(), 0).sum(axis=1)[is_original]
+    spent_s = inside_of(sequence.replay()).run.stages(0).sum(axis=1)[is_original]
     assert spent_s.tolist() == pytest.approx(
         (packets["arrived_s"] - packets["sent_s"])[is_original].tolist(), abs=1e-8
     )
@@ -147,7 +147,7 @@ def test_each_flows_own_cell_gives_that_flow_its_position_and_blocks(clips, tmp_
     for flow, sequence in enumerate(database):
         own = simulation.table("lte_ues", flow).iloc[0]
         assert sequence.row["distance_m"] == own["distance_m"]
-        blocks = story_of(database, sequence).blocks
+        ((_, blocks),) = story_of(database, sequence).account.links
         arrivals_s = sequence.packets["arrived_s"].dropna()
         assert set(arrivals_s.round(6)) <= set((blocks["time_s"] + 0.0005).round(6))
 

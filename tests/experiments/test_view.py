@@ -64,7 +64,7 @@ def test_a_late_or_lost_frame_leads_to_the_radio(database, tmp_path):
         display = sequence.frames.query("fate != 'ok'")["display"].iloc[0]
         assert said in " ".join(get(client, sequence, f"/frames/{display}")["sentences"])
     timeline = get(client, database[1])["timeline"]
-    assert {value for value in timeline["lte"]["sinr_db"] if value} == {-4}
+    assert {value for value in timeline["links"][0]["lines"][0] if value} == {-4}
     assert timeline["frames"]["state"].count("late") == (database[1].frames["fate"] == "late").sum()
 
 

@@ -1,5 +1,5 @@
-// The panels of a sequence's timeline, from the radio at the top to the picture at the bottom.
-import { COLOURS, PLOT_OPTIONS, byId } from "./common.js";
+// The panels of a sequence's timeline, from the links at the top to the picture at the bottom.
+import { COLOURS, PLOT_OPTIONS, byId, plain } from "./common.js";
 
 const [BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY] = COLOURS;
 const FATES = { ok: GREEN, damaged: PINK, received: SKY, "lower-layer": SKY, late: ORANGE, lost: RED, shed: GREY };
@@ -11,10 +11,14 @@ function line(x, y, name, color, more = {}) {
   return { x, y, name, mode: "lines", line: { color, width: 1.3 }, showlegend: false, ...more };
 }
 
-function radio(table, names, titles) {
-  const dots = (color) => ({ mode: "lines+markers", marker: { size: 2, color } });
-  const [first, second] = [BLUE, GREY].map((color, n) => line(table.time_s, table[names[n]], titles[n], color, dots(color)));
-  return { title: titles[0], colour: BLUE, traces: [first], beside: { title: titles[1], trace: second } };
+// A link describes its own panel, of one line or two.
+function link({ time_s, labels, lines }) {
+  const titles = labels.map(plain);
+  const [first, second] = lines.map((values, n) => {
+    const color = [BLUE, GREY][n];
+    return line(time_s, values, titles[n], color, { mode: "lines+markers", marker: { size: 2, color } });
+  });
+  return { title: titles[0], colour: BLUE, traces: [first], beside: second && { title: titles[1], trace: second } };
 }
 
 function delays({ packets, length_s }, deadline) {
@@ -55,10 +59,8 @@ function fates(frames, fps) {
 }
 
 function panelsOf({ timeline, fps, playout_ms }) {
-  const { lte, wifi, queue, frames, quality } = timeline;
-  const panels = [];
-  if (lte) panels.push(radio(lte, ["sinr_db", "mcs"], ["SINR (dB)", "MCS"]));
-  if (wifi) panels.push(radio(wifi, ["failed_pct", "rate_mbps"], ["Retries (%)", "Rate (Mb/s)"]));
+  const { links, queue, frames, quality } = timeline;
+  const panels = links.map(link);
   if (queue) {
     const waiting = line(queue.time_s, queue.kb, "queued or on the way", BLUE, { fill: "tozeroy" });
     panels.push({ title: "Queue (kB)", traces: [waiting] }, delays(timeline, playout_ms));

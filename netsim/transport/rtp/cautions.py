@@ -7,22 +7,25 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from netsim.transport.loop import Loop
 from netsim.transport.rtp import messages
-from netsim.transport.rtp.logs import Fates
+from netsim.transport.rtp.deadlines import Deadlines
 from netsim.transport.rtp.messages import Record
-from netsim.transport.settings import Rates, parts_of
+from netsim.transport.settings import Rates, Transport, parts_of
+from vidqoe.playout import is_late
 
 _LEAST_SETTLING_S, _MOST_OVERHEAD_FACTOR = 3.0, 2.0
 
 
-def cautions(record: Record, fates: Fates, loop: Loop) -> Iterator[str]:
+def cautions(
+    record: Record, wire: pd.DataFrame, deadlines: Deadlines, transport: Transport
+) -> Iterator[str]:
     """Yield what one flow's run calls for. No text has a figure of the run's, so each is said once."""
-    parts, spec = parts_of(loop.transport), loop.transport.spec
+    parts, spec = parts_of(transport), transport.spec
     if parts.rates:
-        yield from _about_the_controller(record, parts.rates, loop)
-    if parts.pace and _is_late_by_pacing(record, fates, loop.playout_ms / 1e3):
+        yield from _about_the_controller(record, parts.rates, transport)
+    if parts.pace and _is_late_by_pacing(record, wire, deadlines):
         yield (
             f"With {spec}, some frames were late mainly because they waited in the sender's own "
             "pacer, as a key frame or a sudden fall in the target can cause. A higher pace factor "
@@ -38,9 +41,9 @@ def cautions(record: Record, fates: Fates, loop: Loop) -> Iterator[str]:
             )
 
 
-def _about_the_controller(record: Record, rates: Rates, loop: Loop) -> Iterator[str]:
-    spec, asked_kbps = loop.transport.spec, np.array(record.asked_bps) / 1e3
-    is_own = loop.transport.controller is not None
+def _about_the_controller(record: Record, rates: Rates, transport: Transport) -> Iterator[str]:
+    spec, asked_kbps = transport.spec, np.array(record.asked_bps) / 1e3
+    is_own = transport.controller is not None
     if not len(asked_kbps):
         yield f"No report reached the sender, so {spec} stayed at its start rate."
     elif is_own and np.median(asked_kbps) > rates.max_kbps:
@@ -72,11 +75,9 @@ def _has_settled(record: Record, rates: Rates) -> bool:
     return bool(has_turned or is_at_the_top or has_levelled or never_moves)
 
 
-def _is_late_by_pacing(record: Record, fates: Fates, playout_s: float) -> bool:
-    for number, sent in enumerate(record.wire):
-        if sent.packet.kind == messages.MEDIA:
-            paced_s = sent.time_s - record.frames[record.place_of[sent.packet.media]].time_s
-            on_links_s = fates.arrived_s.get(number, math.inf) - sent.time_s
-            if paced_s > on_links_s and paced_s + on_links_s > playout_s + 1e-9:
-                return True
-    return False
+def _is_late_by_pacing(record: Record, wire: pd.DataFrame, deadlines: Deadlines) -> bool:
+    originals = wire[wire["kind"] == messages.MEDIA]
+    sent_s, arrived_s = originals["sent_s"].to_numpy(), originals["arrived_s"].to_numpy()
+    captured_s = np.take([frame.time_s for frame in record.frames], record.place_of)
+    due_s = np.array([deadlines.due_s(place, math.inf) for place in record.place_of])
+    return bool((is_late(arrived_s, due_s) & (sent_s - captured_s > arrived_s - sent_s)).any())

@@ -2,63 +2,30 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netsim.core.environment import INSTANT_S
-from netsim.core.ledger import fate_columns, vanished
+from netsim.core.ledger import fate_columns, packet_log
+from netsim.core.tags import Tags
 from netsim.transport.rtp import messages
-from netsim.transport.rtp.messages import Message, Record
+from netsim.transport.rtp.messages import Record
 
-_REPAIRS = {messages.MEDIA: "", messages.RETRANSMISSION: "nack", messages.PARITY: "fec"}
-
-
-@dataclass
-class Fates:
-    """What became of one flow's packets, by their numbers."""
-
-    arrived_s: dict[int, float] = field(default_factory=dict)
-    duplicates: Counter[int] = field(default_factory=Counter)
-    causes: dict[int, str] = field(default_factory=dict)
-
-    def arrive(self, number: int, time_s: float) -> bool:
-        """Return whether this is its first copy."""
-        if number in self.arrived_s:
-            self.duplicates[number] += 1
-            return False
-        self.arrived_s[number] = time_s
-        return True
-
-    def columns(self, count: int, flow: int) -> dict[str, Any]:
-        arrived_s = np.array(
-            [self.arrived_s.get(number, math.nan) for number in range(count)], float
-        )
-        copies, causes = np.isfinite(arrived_s).astype(np.int64), np.full(count, "", object)
-        for number, duplicates in self.duplicates.items():
-            copies[number] += duplicates
-        for number in np.flatnonzero(copies == 0).tolist():
-            if not self.causes.get(number):
-                raise vanished(number, flow)
-            causes[number] = self.causes[number]
-        return fate_columns(arrived_s.round(9), copies, causes)
+_REPAIRS = {messages.RETRANSMISSION: "nack", messages.PARITY: "fec"}
 
 
-def wire_log(record: Record, fates: Fates, flow: int) -> pd.DataFrame:
+def wire_log(record: Record, fates: dict[str, Any]) -> pd.DataFrame:
     packets, sent_s, targets_bps, _ = zip(*record.wire, strict=True)
-    kinds, frames, sizes, layers, media, _ = zip(*packets, strict=True)
+    kinds, frames, sizes, tags, media, _ = zip(*packets, strict=True)
     columns = {"packet": np.arange(len(packets)), "kind": kinds, "media": np.array(media)}
     columns["frame"] = np.array(frames)
-    if any(layers):
-        columns["layer"] = np.array(layers)
+    by_tag = zip(Tags._fields, zip(*tags, strict=True), strict=True)
+    columns |= {name: np.array(values) for name, values in by_tag if any(values)}
     columns |= {"size_bytes": np.array(sizes), "sent_s": np.round(sent_s, 9)}
     columns["target_kbps"] = np.round(np.array(targets_bps) / 1e3, 3)
-    return pd.DataFrame(columns | fates.columns(len(packets), flow))
+    return pd.DataFrame(columns | fates)
 
 
 def media_table(record: Record) -> pd.DataFrame:
@@ -72,36 +39,19 @@ def media_table(record: Record) -> pd.DataFrame:
 
 
 def media_log(
-    traffic: pd.DataFrame,
-    wire: pd.DataFrame,
-    first: Mapping[int, tuple[float, str]],
-    playout_s: float,
+    traffic: pd.DataFrame, wire: pd.DataFrame, repairs: Mapping[int, tuple[float, str]]
 ) -> pd.DataFrame:
-    """A repair that comes after its frame was due is no repair, and its packet stays lost."""
     is_original = wire["kind"].to_numpy() == messages.MEDIA
     arrived_s, copies, causes = (
         wire[name].to_numpy()[is_original] for name in ("arrived_s", "copies", "cause")
     )
-    sent_s, repairs = traffic["sent_s"].to_numpy(float).round(9), np.full(len(traffic), "", object)
-    for number, (time_s, kind) in first.items():
-        # As in play-out, a packet that comes at its deadline is in time.
-        if kind != messages.MEDIA and time_s <= sent_s[number] + playout_s + INSTANT_S:
-            arrived_s[number] = round(time_s, 9)
-            if not copies[number]:
-                copies[number], causes[number], repairs[number] = 1, "", _REPAIRS[kind]
-    columns = {"packet": np.arange(len(traffic))}
-    columns |= {name: traffic[name].to_numpy() for name in traffic.columns}
-    columns |= {"sent_s": sent_s} | fate_columns(arrived_s, copies, causes)
-    return pd.DataFrame(columns | {"repaired_by": repairs})
-
-
-def feedback_log(told: Sequence[Sequence[Message]], fates: Sequence[Fates]) -> pd.DataFrame:
-    tables = []
-    for flow, (sent, fate) in enumerate(zip(told, fates, strict=True)):
-        rows = [(flow, each.kind, each.size_bytes, round(each.time_s, 9)) for each in sent]
-        table = pd.DataFrame(rows, columns=["flow", "kind", "size_bytes", "sent_s"])
-        tables.append(table.assign(**fate.columns(len(sent), flow)))
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
+    repaired_by = np.full(len(traffic), "", object)
+    for number, (time_s, kind) in repairs.items():
+        arrived_s[number] = round(time_s, 9)
+        if not copies[number]:
+            copies[number], causes[number], repaired_by[number] = 1, "", _REPAIRS[kind]
+    fates = fate_columns(arrived_s, copies, causes)
+    return packet_log(traffic, fates | {"repaired_by": repaired_by})
 
 
 def repair_figures(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from netsim.core.tags import Tags
 from netsim.transport.rtp.fec import Group
 
 MEDIA, RETRANSMISSION, PARITY = "media", "retransmission", "parity"
@@ -27,7 +28,7 @@ class Outgoing(NamedTuple):
     kind: str
     frame: int
     size_bytes: int
-    layer: int
+    tags: Tags
     #: The media packet that it is or repeats, or -1 for a parity.
     media: int
     group: Group | None = None

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 from netsim.core.environment import INSTANT_S, RunEnvironment
 from netsim.transport.rtp import messages
+from netsim.transport.rtp.deadlines import Deadlines
 from netsim.transport.rtp.fec import Rebuilder
 from netsim.transport.rtp.messages import Message, Record
 from netsim.transport.settings import Parts
+from vidqoe.playout import Playout, is_late
 
 #: A packet that arrives at the instant of a timer comes first.
 ARRIVAL_RANK, _TIMER_RANK = 0, 1
@@ -24,8 +26,8 @@ _REPORT_BYTES, _BYTES_FOR_A_PACKET, _LARGEST_BYTES = 48, 2, 65_535
 
 @dataclass
 class _Missing:
-    #: Its frame is due by then, as that of a later packet is.
-    due_s: float
+    #: The place of a later packet's frame, by whose deadline its own frame is due.
+    place: int
     asked_s: float = -math.inf
     requests: int = 0
 
@@ -36,16 +38,17 @@ class Receiver:
         env: RunEnvironment,
         record: Record,
         parts: Parts,
-        playout_s: float,
+        playout: Playout,
         times_s: Sequence[float],
         send: Callable[[Message], None],
     ) -> None:
         """It knows when frames are captured, at ``times_s``, as a player knows their rate."""
         self._env, self._record, self._parts, self._send = env, record, parts, send
-        self._playout_s, self._times_s = playout_s, times_s
-        #: When each media packet first came or was rebuilt, and the kind of packet that did it.
-        self.first: dict[int, tuple[float, str]] = {}
-        self._rebuilder = Rebuilder(self.first.__contains__)
+        self._times_s, self.deadlines = times_s, Deadlines(playout, times_s, record)
+        #: When each media packet was repaired in time, and the kind of packet that did it.
+        self.repairs: dict[int, tuple[float, str]] = {}
+        self._had: set[int] = set()
+        self._rebuilder = Rebuilder(self._had.__contains__)
         self._rtt_s, self._transit_s = messages.USUAL_RTT_S, math.nan
         self._highest, self._missing, self._is_ticking = -1, dict[int, _Missing](), False
         self._unreported: dict[int, float] = {}
@@ -53,8 +56,10 @@ class Receiver:
         #: The places of the latest key frame that is whole, and of the latest frame that missed.
         self._whole_key = self._missed = -1
         self._is_asking = False
+        #: With PLI, the place and the time of the turn at which it will next look for a frame.
+        self._turn = (0, math.nan)
         if parts.pli:
-            env.call_at(times_s[0] + playout_s, _TIMER_RANK, self._play, 0)
+            self._await_turn(0)
 
     def take(self, number: int) -> None:
         """Take the first copy of a packet on the wire."""
@@ -64,10 +69,12 @@ class Receiver:
             if not self._unreported:
                 self._env.call_at(self._next_s(_REPORT_S), _TIMER_RANK, self._report)
             self._unreported[number] = now_s
-        if packet.group:
-            self._gain(self._rebuilder.take_parity(packet.group), messages.PARITY)
-            return
-        self._gain([packet.media], packet.kind)
+        if packet.kind == messages.MEDIA:
+            self.deadlines.take(packet.media, now_s)
+        gained = self._rebuilder.take_parity(packet.group) if packet.group else [packet.media]
+        self._gain(gained, packet.kind)
+        if self._parts.pli and is_late(self._env.peek(), now_s):  # No more comes at this instant.
+            self._await_turn(self._turn[0])
         if self._parts.nack and packet.media > self._highest:
             gap, self._highest = range(self._highest + 1, packet.media), packet.media
             if gap:
@@ -75,16 +82,22 @@ class Receiver:
 
     def _gain(self, numbers: list[int], kind: str) -> None:
         while numbers:
-            if (number := numbers.pop()) in self.first:
+            if (number := numbers.pop()) in self._had:
                 continue
-            self.first[number] = (self._env.now, kind)
+            self._had.add(number)
+            now_s, place = self._env.now, self._record.place_of[number]
+            # A repair that comes after its frame was due is no repair, and its packet stays lost.
+            if kind != messages.MEDIA and not is_late(now_s, self._due_s(place)):
+                self.repairs[number] = (now_s, kind)
+                self.deadlines.take(number, now_s)
             self._missing.pop(number, None)
-            if self._parts.pli:
-                place = self._record.place_of[number]
-                if self._record.frames[place].is_key and self._is_whole(place):
-                    self._whole_key = max(self._whole_key, place)
+            if self._parts.pli and self._record.frames[place].is_key and self._is_whole(place):
+                self._whole_key = max(self._whole_key, place)
             if self._parts.fec:
                 numbers, kind = numbers + self._rebuilder.take_media(number), messages.PARITY
+
+    def _due_s(self, place: int) -> float:
+        return self.deadlines.due_s(place, self._env.now)
 
     def _next_s(self, period_s: float, *, may_be_now: bool = True) -> float:
         ticks = (self._env.now + (-INSTANT_S if may_be_now else INSTANT_S)) / period_s
@@ -108,14 +121,13 @@ class Receiver:
 
     def _miss(self, gap: range) -> None:
         record = self._record
-        due_s = record.frames[record.place_of[gap.stop]].time_s + self._playout_s
-        new = [number for number in gap[-_OLDEST_PACKETS:] if number not in self.first]
+        new = [number for number in gap[-_OLDEST_PACKETS:] if number not in self._had]
         if len(self._missing) + len(new) > _MOST_MISSING:
             self._missing.clear()
             if self._parts.pli:
                 self._want_a_key_frame(record.place_of[gap[-1]])
         else:
-            self._missing |= {number: _Missing(due_s) for number in new}
+            self._missing |= {number: _Missing(record.place_of[gap.stop]) for number in new}
             self._ask(new)
 
     def _tick(self, _: object) -> None:
@@ -127,7 +139,8 @@ class Receiver:
         for number in numbers:
             missing = self._missing[number]
             missing.asked_s, missing.requests = now_s, missing.requests + 1
-            is_wanted = now_s < missing.due_s and self._highest - number <= _OLDEST_PACKETS
+            is_of_use = now_s < self._due_s(missing.place)
+            is_wanted = is_of_use and self._highest - number <= _OLDEST_PACKETS
             if is_wanted:
                 asked.append(number)
             if not is_wanted or missing.requests == _MOST_REQUESTS:
@@ -140,15 +153,23 @@ class Receiver:
 
     def _is_whole(self, place: int) -> bool:
         frames = self._record.frames
-        return place < len(frames) and all(number in self.first for number in frames[place].packets)
+        return place < len(frames) and all(number in self._had for number in frames[place].packets)
 
-    def _play(self, place: int) -> None:
+    def _await_turn(self, place: int) -> None:
+        """Set the timer for a frame's turn, or set it anew if the clock has moved that."""
+        self.deadlines.end_the_instant()
+        turn = (place, self._due_s(place) if place < len(self._times_s) else math.inf)
+        if turn != self._turn and turn[1] < math.inf:
+            self._env.call_at(max(self._env.now, turn[1]), _TIMER_RANK, self._play, turn)
+        self._turn = turn
+
+    def _play(self, turn: tuple[int, float]) -> None:
         """Every frame of a live encoder is a reference."""
-        if not self._is_whole(place):
-            self._want_a_key_frame(place)
-        if place + 1 < len(self._times_s):
-            due_s = self._times_s[place + 1] + self._playout_s
-            self._env.call_at(due_s, _TIMER_RANK, self._play, place + 1)
+        self._await_turn(self._turn[0])
+        if turn == self._turn:
+            if not self._is_whole(turn[0]):
+                self._want_a_key_frame(turn[0])
+            self._await_turn(turn[0] + 1)
 
     def _want_a_key_frame(self, missed: int) -> None:
         self._missed = max(self._missed, missed)

@@ -8,8 +8,9 @@ from collections import deque
 
 import numpy as np
 
-from netsim.core.environment import INSTANT_S, RunEnvironment
-from netsim.core.link import Inlet, Packet
+from netsim.core.environment import INSTANT_S
+from netsim.core.path import Path
+from netsim.core.tags import NO_TAGS, Tags
 from netsim.transport.feedback import Controller, Feedback
 from netsim.transport.rtp import fec, messages
 from netsim.transport.rtp.messages import Captured, Message, Outgoing, Record, Sent
@@ -28,21 +29,20 @@ _REPAIR_WINDOW_S = 1.0
 class Sender:
     def __init__(
         self,
-        env: RunEnvironment,
+        path: Path,
         flow: int,
+        record: Record,
         source: Source,
         parts: Parts,
         controller: Controller | None,
-        inlet: Inlet,
     ) -> None:
-        self._env, self._flow, self._source, self._parts = env, flow, source, parts
-        self._controller, self._inlet = controller, inlet
-        self.record = Record()
+        self._path, self._flow, self._source, self._parts = path, flow, source, parts
+        self._env, self._record, self._controller = path.env, record, controller
         #: At one instant the flows take turns in their order, as in an open loop. Within a flow,
         #: feedback comes first.
         self.feedback_rank, self._rank = 2 * flow, 2 * flow + 1
         self._target_bps = parts.rates.start_bps if parts.rates else math.nan
-        self._pacer = Pacer(env, self._rank, parts.pace, self._send) if parts.pace else None
+        self._pacer = Pacer(path.env, self._rank, parts.pace, self._send) if parts.pace else None
         self._put = self._pacer.put if self._pacer else self._send
         if self._pacer:
             self._pacer.target_bps = self._target_bps if parts.rates else source.mean_bps
@@ -52,7 +52,7 @@ class Sender:
         #: The bytes of media and of repair by the time of each of the last second's frames.
         self._media_bytes = self._repair_bytes = 0
         self._totals: deque[tuple[float, int, int]] = deque()
-        env.call_at(source.times_s[0], self._rank, self._capture, 0)
+        path.env.call_at(source.times_s[0], self._rank, self._capture, 0)
 
     def take(self, message: Message) -> None:
         now_s = self._env.now
@@ -67,7 +67,7 @@ class Sender:
             self._wants_key, self._obeyed_s = True, now_s
 
     def _capture(self, place: int) -> None:
-        record, times_s = self.record, self._source.times_s
+        record, times_s = self._record, self._source.times_s
         share, rate_bps = self._share_for_media(), None
         if self._controller:
             rate_bps = self._target_bps * max(share, 1 - _MOST_FOR_REPAIR)
@@ -77,9 +77,9 @@ class Sender:
         self._wants_key, is_last = False, place + 1 == len(times_s)
         packets = range(len(record.media), len(record.media) + len(frame.sizes))
         record.frames.append(Captured(frame.number, times_s[place], packets, frame.is_key))
-        layers = frame.layers or [0] * len(packets)
-        for number, size, layer in zip(packets, frame.sizes, layers, strict=True):
-            packet = Outgoing(messages.MEDIA, frame.number, size, layer, number)
+        for number, size in zip(packets, frame.sizes, strict=True):
+            tags = frame.tags[number - packets.start] if frame.tags else NO_TAGS
+            packet = Outgoing(messages.MEDIA, frame.number, size, tags, number)
             record.media.append(packet)
             record.place_of.append(place)
             self._media_bytes += size
@@ -101,12 +101,13 @@ class Sender:
         return media / (media + repair) if media else 1.0
 
     def _protect(self, group: fec.Group, frame: int) -> None:
-        members = [self.record.media[number] for number in group.members]
+        members = [self._record.media[number] for number in group.members]
         size = max(each.size_bytes for each in members) + fec.HEADER_BYTES
-        layer = min(each.layer for each in members)
+        # It is worth as much as the member that is worth most, such as that of the lowest layer.
+        tags = Tags._make(map(min, zip(*(each.tags for each in members), strict=True)))
         for _ in range(group.parities):
             self._repair_bytes += size
-            self._put(Outgoing(messages.PARITY, frame, size, layer, -1, group))
+            self._put(Outgoing(messages.PARITY, frame, size, tags, -1, group))
 
     def _resend(self, number: int) -> None:
         now_s = self._env.now
@@ -115,26 +116,23 @@ class Sender:
         is_forgotten |= len(self._first_sent_s) - number > _MOST_REMEMBERED
         if is_forgotten or now_s - self._resent_s.get(number, -math.inf) < self._rtt_s - INSTANT_S:
             return
-        packet, self._resent_s[number] = self.record.media[number], math.inf
+        packet, self._resent_s[number] = self._record.media[number], math.inf
         size = packet.size_bytes + _RETRANSMISSION_BYTES
         self._repair_bytes += size
         self._put(packet._replace(kind=messages.RETRANSMISSION, size_bytes=size))
 
     def _send(self, packet: Outgoing) -> None:
-        env, wire = self._env, self.record.wire
-        now_s = env.now
+        now_s = self._env.now
         if packet.kind == messages.MEDIA:
             self._first_sent_s.append(now_s)
         elif packet.kind == messages.RETRANSMISSION:
             self._resent_s[packet.media] = now_s
-        wire.append(Sent(packet, now_s, self._target_bps, self._rtt_s))
-        env.layers[self._flow].append(packet.layer)
-        env.has_layers |= packet.layer > 0
-        self._inlet(Packet(self._flow, len(wire) - 1, packet.frame, packet.size_bytes, now_s))
+        self._record.wire.append(Sent(packet, now_s, self._target_bps, self._rtt_s))
+        self._path.send(self._flow, packet.frame, packet.size_bytes, packet.tags)
 
     def _control(self, report: Message) -> None:
         assert self._controller and self._parts.rates and self._pacer
-        sent = [self.record.wire[number] for number in report.numbers]
+        sent = [self._record.wire[number] for number in report.numbers]
         feedback = Feedback(
             time_s=self._env.now,
             sent_s=np.array([each.time_s for each in sent]),
@@ -151,4 +149,4 @@ class Sender:
                 "rate in bits a second."
             )
         self._target_bps = self._pacer.target_bps = self._parts.rates.clamped_bps(float(rate_bps))
-        self.record.asked_bps.append(float(rate_bps))
+        self._record.asked_bps.append(float(rate_bps))

@@ -11,11 +11,20 @@ from dataclasses import dataclass, field
 import numpy as np
 import simpy
 
-from netsim.core.link import Extent, Inlet, Link, Outlet, Packet, stages_never_reached
+from netsim.core.description import FullDescription
+from netsim.core.link import Inlet, Link, Outlet, Packet, Traits
 from netsim.wired.netem.randomness import Draws, LossProcess, draw_delay_s, real_chance
 from netsim.wired.netem.words import Stage, parse_stages
 from netsim.wired.units import warn_of_bytes_a_second
 
+DESCRIPTION = FullDescription(
+    causes={
+        "netem_loss": "netem's loss model chose it",
+        "netem_corrupt": "netem corrupted it, and it failed its checksum",
+        "netem_limit": "netem already held as many packets as its limit",
+    },
+    labels={"netem": "NetEm"},
+)
 _WIDEST_DRAW = 4  # In units of the jitter.
 
 
@@ -103,16 +112,13 @@ class Netem(Link):
     def peak_bps(self) -> float:
         return max(stage.rate_bps or math.inf for stage in self._stages)
 
-    @property
-    def _least_delay_s(self) -> float:
-        delays_s = [0.0 if s.gap else s.delay_s - _WIDEST_DRAW * s.jitter_s for s in self._stages]
-        return max(0.0, min(delays_s))
-
     def attach(self, env: simpy.Environment, rng: np.random.Generator, out: Outlet) -> Inlet:
         return Qdisc(self._stages, env, rng, out).put
 
-    def _idle_settings(self, extent: Extent) -> list[str]:
-        return stages_never_reached(self.name, [stage.start_s for stage in self._stages], extent)
+    def _link_traits(self) -> Traits:
+        delays_s = [0.0 if s.gap else s.delay_s - _WIDEST_DRAW * s.jitter_s for s in self._stages]
+        changes = [(self.name, stage.start_s) for stage in self._stages]
+        return Traits(least_delay_s=max(0.0, min(delays_s)), changes=changes)
 
 
 def _surprises(stage: Stage) -> list[str]:

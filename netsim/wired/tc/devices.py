@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from netsim.wired.netem.words import kept_by_a_change
 from netsim.wired.tc.script import Command, find_commands
 
-_KINDS = ("netem", "tbf", "htb")
+QDISCS = ("netem", "tbf", "htb")
 _VERBS = {"list": "show", "ls": "show"}
 _VERBS |= {  # tc takes any start of a verb for it.
     verb[:length]: verb
@@ -85,7 +85,7 @@ class _Host:
             _filter(tree, verb, command.words)
         elif "ingress" in (kind, *words) and verb == "delete":
             return
-        elif verb != "delete" and kind not in _KINDS:
+        elif verb != "delete" and kind not in QDISCS:
             raise ValueError(
                 f"the qdisc {kind or 'without a name'} is not modelled; only netem, tbf and an "
                 "htb of one class are. Remove the line if the video does not cross it."

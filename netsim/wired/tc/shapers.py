@@ -13,10 +13,20 @@ import numpy as np
 import pandas as pd
 import simpy
 
-from netsim.core.link import Extent, Inlet, Link, Outlet, Packet, stages_never_reached
+from netsim.core.description import FullDescription
+from netsim.core.link import Inlet, Link, Outlet, Packet, Traits, traits_of
 from netsim.wired.netem.qdisc import Netem, Qdisc
+from netsim.wired.netem.words import parse_stages
 from netsim.wired.tc.buckets import Shaping, parse_shapings
 from netsim.wired.units import warn_of_bytes_a_second
+
+DESCRIPTION = FullDescription(
+    causes={
+        "tbf_limit": "the token bucket's queue was full",
+        "tbf_too_big": "it was larger than the token bucket",
+        "htb_limit": "the queue of the htb class was full",
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -52,13 +62,12 @@ class _Shaper(Link):
         queue = _Queue(self.name, self._shapings, env, out)
         if self._child is None:
             return queue.put
-        child = Qdisc(self._child._stages, env, rng, queue, waiting=queue.length)
+        child = Qdisc(parse_stages(self._child.words), env, rng, queue, waiting=queue.length)
         return lambda packet: child.put(packet) if queue.takes(packet) else None
 
-    def _idle_settings(self, extent: Extent) -> list[str]:
-        starts_s = [shaping.start_s for shaping in self._shapings]
-        childs = self._child._idle_settings(extent) if self._child else []
-        return stages_never_reached(self.name, starts_s, extent) + childs
+    def _link_traits(self) -> Traits:
+        childs = traits_of(self._child).changes if self._child else ()
+        return Traits(changes=[*((self.name, each.start_s) for each in self._shapings), *childs])
 
 
 @dataclass(frozen=True)

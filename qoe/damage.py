@@ -67,7 +67,7 @@ class DamageMos(Model):
     curves: list[dict[str, Any]] = dataclasses.field(repr=False)
 
     def predict(self, table: Table, *, warn: bool = True) -> Floats:
-        inputs = self._inputs_among(list(table))
+        inputs = inputs_among(self, list(table))
         curve = next(curve for curve in self.curves if curve["inputs"] == inputs)
         ranges = {name: self.ranges[name] for name in inputs}
         scores = Model.predict(
@@ -81,16 +81,20 @@ class DamageMos(Model):
             )
         return scores
 
-    def _inputs_among(self, columns: Collection[str]) -> list[str]:
-        usable = (each for each in self.curves if all(name in columns for name in each["inputs"]))
-        return list(next(usable, self.curves[0])["inputs"])
-
     def _evaluate(self, x: Floats) -> Floats:
         (curve,) = self.curves
         return _curve(_distance(x, self.inputs), curve["top"], curve["half"], curve["slope"])
 
     def _parameters(self) -> dict[str, Any]:
         return {"curves": self.curves}
+
+
+def inputs_among(model: Model, columns: Collection[str]) -> list[str]:
+    """Return the inputs that a model would read from these columns. Only damage has a choice."""
+    if not isinstance(model, DamageMos):
+        return model.inputs
+    usable = (each for each in model.curves if all(name in columns for name in each["inputs"]))
+    return list(next(usable, model.curves[0])["inputs"])
 
 
 def _distance(x: Floats, inputs: list[str]) -> Floats:

@@ -7,12 +7,10 @@ import json
 import os
 from pathlib import Path
 
-import numpy as np
-
 from qoe.damage import DamageMos
 from qoe.fuzzy.matlab import read_fis
 from qoe.fuzzy.system import FuzzySystem
-from qoe.model import FORMAT_VERSION, Model
+from qoe.model import FORMAT_VERSION, Model, model_from_dict
 from qoe.net.model import NeuralNet
 from qoe.proxy import ProxyMos
 
@@ -83,15 +81,7 @@ def _read_json(path: Path) -> Model:
         fields = json.loads(path.read_bytes())
         version = fields.pop("format_version")
         if version == FORMAT_VERSION:
-            ranges = {
-                k: (float(low), float(high)) for k, (low, high) in fields.pop("ranges").items()
-            }
-            shared = {key: fields.pop(key) for key in ("labels", "conditions")}
-            kind, (worst, best) = _KINDS[fields.pop("kind")], fields.pop("scale")
-            model = kind._from_parameters(fields, ranges=ranges, scale=(worst, best), **shared)
-            if not np.isfinite(model._trial_scores()).all():
-                raise ValueError("it gives no finite score")
-            return model
+            return model_from_dict(fields, _KINDS)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is not a model file, or is damaged: {cause}.") from None

@@ -6,10 +6,10 @@ import json
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -140,9 +140,6 @@ class Model(ABC):
             )
         return np.where(np.isnan(x), high, x).clip(low, high), silent
 
-    def _inputs_among(self, columns: Collection[str]) -> list[str]:
-        return self.inputs
-
     def _worst(self) -> float:
         return self.scale[0]
 
@@ -159,8 +156,11 @@ class Model(ABC):
         """Return what the file holds beyond the shared fields."""
 
     @classmethod
-    def _from_parameters(cls, parameters: dict[str, Any], **shared: Any) -> Model:
-        return cls(**parameters, **shared)
+    def _from_parameters(cls, parameters: dict[str, Any], **shared: Any) -> Self:
+        model = cls(**parameters, **shared)
+        if not np.isfinite(model._trial_scores()).all():
+            raise ValueError("it gives no finite score")
+        return model
 
 
 def model_as_dict(model: Model) -> dict[str, Any]:
@@ -168,6 +168,10 @@ def model_as_dict(model: Model) -> dict[str, Any]:
     return model._to_dict()
 
 
-def inputs_among(model: Model, columns: Collection[str]) -> list[str]:
-    """Return the inputs that the model would read from a table with these columns."""
-    return model._inputs_among(columns)
+def model_from_dict(fields: dict[str, Any], kinds: Mapping[str, type[Model]]) -> Model:
+    """Return the model that a JSON file's fields describe, less its ``format_version``."""
+    ranges = {name: (float(low), float(high)) for name, (low, high) in fields.pop("ranges").items()}
+    shared = {key: fields.pop(key) for key in ("labels", "conditions")}
+    kind, (worst, best) = kinds[fields.pop("kind")], fields.pop("scale")
+    shared |= {"ranges": ranges, "scale": (worst, best)}
+    return kind._from_parameters(fields, **shared)

@@ -67,20 +67,16 @@ class Inference(Model):
                 raise ValueError(f"rule {number} names a set that does not exist")
             if not 0 <= rule.weight <= 1 or rule.connective not in ("and", "or"):
                 raise ValueError(f"rule {number} needs a weight from 0 to 1, and AND or OR")
-            if self._is_sugeno and rule.then < 0:
+            if is_sugeno(self) and rule.then < 0:
                 raise ValueError(f"rule {number} negates its output, which Sugeno's cannot")
         self._check_shapes()
-
-    @property
-    def _is_sugeno(self) -> bool:
-        return self.defuzzification in sugeno.METHODS
 
     def _check_shapes(self) -> None:
         for name, sets in self.input_sets.items():
             if any(each.shape in FUNCTIONS for each in sets):
                 raise ValueError(f"the input {name} cannot have a constant or linear set")
         for each in self.output_sets:
-            if (each.shape in FUNCTIONS) != self._is_sugeno:
+            if (each.shape in FUNCTIONS) != is_sugeno(self):
                 raise ValueError(
                     f"the output {each.name} is {each.shape}, but wtaver and wtsum go with constant "
                     "and linear outputs, and centroid with the others"
@@ -117,7 +113,7 @@ class Inference(Model):
                 "text": [self._in_words(rule) for rule in self.rules],
             }
         )
-        if self._is_sugeno:
+        if is_sugeno(self):
             rules["value"] = [sugeno.level(self.output_sets[r.then - 1], x)[0] for r in self.rules]
         rules = rules.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
         fired = rules[rules["strength"] >= 1e-3 * rules["strength"].iat[0]]
@@ -180,7 +176,7 @@ class Inference(Model):
 
     def _scores(self, x: Floats) -> Floats:
         """Return each row's score, or NaN where no rule covers it."""
-        if not self._is_sugeno:
+        if not is_sugeno(self):
             return self._centroids(x)
         strengths = self._strengths(x)
         return sugeno.scores(self.output_sets, self.rules, strengths, x, self.defuzzification)
@@ -221,7 +217,7 @@ class Inference(Model):
 
     def _parameters(self) -> dict[str, Any]:
         fields = dataclasses.asdict(self)
-        if not self._is_sugeno:  # Every release reads such a file, and sequences' ids depend on it.
+        if not is_sugeno(self):  # Every release reads such a file, and sequences' ids depend on it.
             del fields["defuzzification"]
         return {key: fields[key] for key in fields if key not in Model.__dataclass_fields__}
 
@@ -236,7 +232,11 @@ class Inference(Model):
             "universe": tuple(parameters["universe"]),
             "rules": tuple(Rule(**r | {"when": tuple(r["when"])}) for r in parameters["rules"]),
         }
-        return cls(**parameters | rebuilt, **shared)
+        return super()._from_parameters(parameters | rebuilt, **shared)
+
+
+def is_sugeno(system: Inference) -> bool:
+    return system.defuzzification in sugeno.METHODS
 
 
 def _signed(grades: list[Floats], term: int) -> Floats:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from qoe.fuzzy import sugeno
-from qoe.fuzzy.inference import Inference
+from qoe.fuzzy.inference import Inference, is_sugeno
 from qoe.fuzzy.sets import FuzzySet, Rule
 
 _METHODS = {
@@ -35,7 +35,7 @@ _System = TypeVar("_System", bound=Inference)
 def to_fis(system: Inference, name: str) -> str:
     """Return the file's text. The format has no place for the labels, or for a narrower scale."""
     family = "mamdani"
-    if system._is_sugeno:
+    if is_sugeno(system):
         family, system = "sugeno", dataclasses.replace(system, **_OF_SUGENO)
     lines = ["[System]", f"Name={_quoted(name)}", f"Type='{family}'", "Version=2.0"]
     lines += [f"NumInputs={len(system.inputs)}", "NumOutputs=1", f"NumRules={len(system.rules)}"]
@@ -157,7 +157,7 @@ def _system(
         rules=tuple(rule for rule in rules if rule.then),
         **methods,
     )
-    return _unclipped(system) if system._is_sugeno else system
+    return _unclipped(system) if is_sugeno(system) else system
 
 
 def _methods(head: _Section, path: Path) -> dict[str, str]:

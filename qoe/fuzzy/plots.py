@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qoe.fuzzy import sugeno
-from qoe.fuzzy.inference import Inference
-from qoe.model import Floats
+from qoe.fuzzy.inference import Inference, is_sugeno
+from qoe.model import Floats, Table
 
 
 class _Figure(Figure):
@@ -39,7 +40,7 @@ def plot_sets(system: Inference) -> Figure:
     variables = [
         (name, _changing_part(system, name, 400), sets) for name, sets in system.input_sets.items()
     ]
-    if not system._is_sugeno:
+    if not is_sugeno(system):
         variables.append((system.output, np.linspace(*system.universe, 400), system.output_sets))
     rows = len(system.inputs) // 2 + 1
     figure = _Figure(figsize=(9, 2.4 * rows), layout="constrained")
@@ -53,7 +54,7 @@ def plot_sets(system: Inference) -> Figure:
             lines, names, ncols=5, loc="upper center", frameon=False, fontsize=8, columnspacing=1
         )
         axis.set_xlabel(name, parse_math=False)
-    if system._is_sugeno:
+    if is_sugeno(system):
         _draw_values(figure.add_subplot(rows, 2, len(variables) + 1), system)
     return figure
 
@@ -69,7 +70,14 @@ def _draw_values(axis: Axes, system: Inference) -> None:
     axis.set_xlabel(system.output, parse_math=False)
 
 
-def plot_surface(system: Inference, x: str | None, y: str | None, held: dict[str, float]) -> Figure:
+def plot_surface(
+    system: Inference,
+    score: Callable[[Table], Floats],
+    x: str | None,
+    y: str | None,
+    held: dict[str, float],
+) -> Figure:
+    """``score`` is like the system's ``predict``, but gives NaN where no rule covers a row."""
     if unknown := {x, y, *held} - {None, *system.inputs}:
         raise ValueError(f"{unknown.pop()} is not an input; they are {', '.join(system.inputs)}.")
     free = [name for name in (x, y, *system.inputs) if name and name not in held]
@@ -82,8 +90,7 @@ def plot_surface(system: Inference, x: str | None, y: str | None, held: dict[str
             held = held | {name: float(points[sets[len(sets) // 2].membership(points).argmax()])}
     grids = np.meshgrid(*(_changing_part(system, name, 60) for name in shown))
     rows = {name: grid.ravel() for name, grid in zip(shown, grids, strict=True)}
-    points, _ = system._clamped({**rows, **held}, warn=True)
-    scores = system._scores(points).clip(*system.scale).reshape(grids[0].shape)
+    scores = score({**rows, **held}).reshape(grids[0].shape)
     if np.isnan(scores).all():
         raise ValueError("No rule covers any point of the surface. Hold the inputs elsewhere.")
 

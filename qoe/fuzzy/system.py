@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from qoe.fuzzy.inference import Inference
 from qoe.fuzzy.matlab import to_fis
+from qoe.model import Floats, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,7 +114,11 @@ class FuzzySystem(Inference):
         """
         from qoe.fuzzy import plots  # Imports Matplotlib, which takes a while.
 
-        return plots.plot_surface(self, x, y, held)
+        return plots.plot_surface(self, self._predict_with_gaps, x, y, held)
+
+    def _predict_with_gaps(self, table: Table) -> Floats:
+        x, _ = self._clamped(table, warn=True)
+        return self._scores(x).clip(*self.scale)
 
     def _as_text(self, path: Path) -> str:
         return to_fis(self, path.stem) if path.suffix.lower() == ".fis" else super()._as_text(path)

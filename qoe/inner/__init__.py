@@ -3,6 +3,7 @@
 from qoe import overall, panel
 from qoe.column import Column
 from qoe.compression import TOP, score_compression
+from qoe.damage import inputs_among
 from qoe.loading import SHIPPED, SHIPPED_FOLDER, model_file
 from qoe.metrics import alignment, stamps
 from qoe.metrics.catalogue import METRICS, find_metrics, measure
@@ -28,7 +29,7 @@ from qoe.moavi.alarms import (
 from qoe.moavi.indicators import PictureIndicators
 from qoe.moavi.sound import levels_db, sound_indicators
 from qoe.moavi.tracking import Alarm, AlarmTracker
-from qoe.model import Floats, inputs_among, model_as_dict
+from qoe.model import Floats, model_as_dict
 from qoe.votes import Votes
 
 __all__ = [

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from experiments.field.pcap import SeveralFlows
     from experiments.field.recordings import VideoScores, score_video
     from experiments.field.stamping import stamp_video
-    from experiments.live.exporting import export_watched
+    from experiments.live.history import export_watched
     from experiments.live.watching import watch_channels
     from experiments.rating.opinions import Opinions, analyse_ratings, read_votes
     from experiments.rating.serving import serve_rating_test
@@ -101,7 +101,7 @@ _HOMES = {
     "field.pcap": ("SeveralFlows",),
     "field.recordings": ("VideoScores", "score_video"),
     "field.stamping": ("stamp_video",),
-    "live.exporting": ("export_watched",),
+    "live.history": ("export_watched",),
     "live.watching": ("watch_channels",),
     "rating.opinions": ("Opinions", "analyse_ratings", "read_votes"),
     "rating.serving": ("serve_rating_test",),

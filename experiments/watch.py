@@ -40,7 +40,7 @@ def main() -> None:
     options.add_json(parser)
     args = parser.parse_intermixed_args()
 
-    from experiments.live.exporting import export_watched
+    from experiments.live.history import export_watched
     from experiments.live.watching import watch_channels
 
     has_channels = bool(args.sources or args.demo)

@@ -1,4 +1,7 @@
-"""The indicators and alarms of the channels that were watched, in SQLite. Times are Unix times."""
+"""The indicators and alarms of the channels that were watched, in SQLite and from there as CSV.
+
+The stored times are Unix times.
+"""
 
 from __future__ import annotations
 
@@ -9,8 +12,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from experiments.live.reports import COUNTS, INDICATORS
-from experiments.tables.files import replacing
+from experiments.tables.csv_text import to_csv
+from experiments.tables.files import PathLike, replacing
 
 FILE_NAME, FORMAT_VERSION, USUAL_KEEP_DAYS = "watch.sqlite", 1, 7.0
 _APPLICATION_ID = int.from_bytes(b"VQwa")
@@ -40,6 +46,18 @@ COMMIT;
 #: So many rows of a channel are removed at a time, so that watching never waits for it.
 _MOST_REMOVED = 2000
 _CHANNELS_PRUNED_AT_ONCE = 16
+
+_WITH_CHANNELS = "JOIN channels ON channels.id = channel"
+_CSV_QUERIES = {
+    "alarms": 'SELECT name AS channel, url, alarm, level, start_s AS start, end_s AS "end", '
+    f"end_s - start_s AS duration_s, value FROM alarms {_WITH_CHANNELS} WHERE end_s >= ? "
+    "ORDER BY start_s",
+    "indicators": f"SELECT name AS channel, url, time_s AS start, duration_s, "
+    f"{', '.join((*COUNTS, *INDICATORS))} FROM channels CROSS JOIN seconds "
+    "ON channels.id = seconds.channel WHERE time_s >= ? ORDER BY channels.id, time_s",
+}
+TABLES = tuple(_CSV_QUERIES)
+_ROWS_AT_ONCE = 20_000
 
 
 def connect(path: Path) -> sqlite3.Connection:
@@ -129,3 +147,42 @@ class History:
 
     def close(self) -> None:
         self._db.close()
+
+
+def csv_parts(path: Path, table: str, since_s: float = 0.0) -> Iterator[str]:
+    """Yield a table's text piece by piece, since a week of it may not fit in memory."""
+    with reading(path) as connection:
+        connection.row_factory = None
+        parts = pd.read_sql_query(
+            _CSV_QUERIES[table], connection, params=[since_s], chunksize=_ROWS_AT_ONCE
+        )
+        for number, part in enumerate(parts):
+            for name in {"start", "end"} & set(part):
+                times = pd.to_datetime((part[name].astype(float) * 1e3).round(), unit="ms")
+                part[name] = times.dt.strftime("%Y-%m-%dT%H:%M:%S.%f").astype(str).str[:-3] + "Z"
+            text = to_csv(part.round(4))
+            yield text.partition("\n")[2] if number else text
+
+
+def export_watched(folder: PathLike) -> list[Path]:
+    """Write the history that `watch_channels` keeps as `alarms.csv` and `indicators.csv`.
+
+    The channels may still be being watched. Times are in UTC.
+
+    Args:
+        folder: The folder that holds `watch.sqlite`. The two files are written there.
+
+    Returns:
+        The two files.
+
+    Examples:
+        >>> import experiments
+        >>> experiments.export_watched("results/watch")  # doctest: +SKIP
+    """
+    home = Path(folder).expanduser()
+    with reading(home / FILE_NAME):
+        files = [home / f"{table}.csv" for table in TABLES]
+    for file in files:
+        with replacing(file) as partial, partial.open("w", encoding="utf-8", newline="") as out:
+            out.writelines(csv_parts(home / FILE_NAME, file.stem))
+    return files

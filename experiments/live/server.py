@@ -12,8 +12,7 @@ import flask
 import prometheus_client
 
 from experiments.live.board import Board, ChannelState
-from experiments.live.exporting import TABLES, csv_parts
-from experiments.live.history import keep_days_of, reading
+from experiments.live.history import TABLES, csv_parts, keep_days_of, reading
 from experiments.live.metrics import BoardCollector
 from experiments.live.reports import INDICATORS
 from experiments.pages.serving import guarded_app

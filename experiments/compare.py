@@ -21,22 +21,8 @@ def main() -> None:
     add("--baseline", metavar="VALUE", help="what differences are taken from (the first value)")
     add("--satisfied", type=float, metavar="SCORE", help="the score that satisfies a viewer (3.5)")
     add("--share-pct", type=float, metavar="N", help="how many must be, for the capacity (95)")
-    add(
-        "--over",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="COLUMN",
-        help="average over these",
-    )
-    add(
-        "--where",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="COLUMN=A,B",
-        help="keep only these",
-    )
+    options.add_words(parser, "--over", "COLUMN", "average over these")
+    options.add_words(parser, "--where", "COLUMN=A,B", "keep only these")
     add("--figure", type=Path, metavar="FILE", help="write a .pdf, .svg or .png")
     add("--plot", choices=["mean", "difference", "satisfied"], help="what the figure shows (mean)")
     add("--width-mm", type=float, metavar="N", help="the figure's width (88, a journal's column)")

@@ -18,14 +18,7 @@ from experiments.cli import idle_flags, options, shell
 def main() -> None:
     parser = shell.parser_for("monitor", __doc__)
     parser.add_argument("videos", nargs="*", metavar="VIDEO")
-    parser.add_argument(
-        "--set",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="ALARM=YELLOW,RED",
-        help="thresholds, or ALARM=off",
-    )
+    options.add_words(parser, "--set", "ALARM=YELLOW,RED", "thresholds, or ALARM=off")
     parser.add_argument(
         "--expect-audio", action="store_true", help="a missing sound track is an alarm"
     )

@@ -7,6 +7,7 @@ Example:
   python -m experiments.watch --demo --seconds 15 --out results/watch
 """
 
+from collections import Counter
 from typing import Any
 
 from experiments.cli import idle_flags, options, shell
@@ -22,13 +23,11 @@ def main() -> None:
     parser.add_argument("--out", default="results/watch", metavar="DIR", help="%(default)s")
     parser.add_argument("--port", type=int, metavar="N", help="for the page (8080, if it is free)")
     parser.add_argument("--host", metavar="ADDRESS", help="for the page (127.0.0.1)")
-    parser.add_argument(
+    options.add_words(
+        parser,
         "--set",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="[CHANNEL:]ALARM=YELLOW,RED",
-        help="thresholds, or ALARM=off; CHANNEL is a name, a URL or a number from 1",
+        "[CHANNEL:]ALARM=YELLOW,RED",
+        "thresholds, or ALARM=off; CHANNEL is a name, a URL or a number from 1",
     )
     parser.add_argument("--expect-audio", action="store_true", help="having no sound is an alarm")
     parser.add_argument("--group", type=int, metavar="N", help="channels watched at once (16)")
@@ -79,8 +78,6 @@ def _thresholds(words: list[str]) -> tuple[dict[str, Any], dict[Any, dict[str, A
 
 
 def _print_channels(channels: list[dict[str, Any]]) -> None:
-    from collections import Counter
-
     for channel in channels:
         print(channel["name"] + (f": {channel['format']}" if channel["format"] else ""))
         counts = Counter(f"{each['alarm']} ({each['level']})" for each in channel["alarms"])

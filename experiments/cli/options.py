@@ -71,15 +71,19 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--only", nargs="+", default=[], metavar="ID", help="run just these")
 
 
-def add_link(parser: argparse.ArgumentParser, required: bool = True) -> None:
-    parser.add_argument(
-        "--link",
-        nargs="+",
-        action="append",
-        required=required,
-        metavar="SPEC",
-        help='such as "lte ues=10" or "netem delay 100ms loss 1%%"; several chain in order',
-    )
+def add_words(parser: argparse.ArgumentParser, name: str, metavar: str, text: str) -> None:
+    """Add a flag that takes several words, and gathers them all if it is repeated."""
+    parser.add_argument(name, nargs="+", action="extend", default=[], metavar=metavar, help=text)
+
+
+def _add_specs(parser: argparse.ArgumentParser, name: str, **settings: Any) -> None:
+    """Add a flag that keeps a list of words for each time that it is given."""
+    parser.add_argument(name, nargs="+", action="append", metavar="SPEC", **settings)
+
+
+def add_link(parser: argparse.ArgumentParser) -> None:
+    text = 'such as "lte ues=10" or "netem delay 100ms loss 1%%"; several chain in order'
+    _add_specs(parser, "--link", required=True, help=text)
 
 
 def link_specs(args: argparse.Namespace) -> list[str]:
@@ -95,20 +99,9 @@ def _specs(flags: list[list[str]]) -> list[str]:
 
 
 def add_transport(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--transport",
-        nargs="+",
-        action="append",
-        metavar="SPEC",
-        help='repair and rate control, joined by +, such as "nack+pli+gcc" or "fec percent=20"',
-    )
-    parser.add_argument(
-        "--back",
-        nargs="+",
-        action="append",
-        metavar="SPEC",
-        help="the links that carry feedback (a fixed 20 ms)",
-    )
+    text = 'repair and rate control, joined by +, such as "nack+pli+gcc" or "fec percent=20"'
+    _add_specs(parser, "--transport", help=text)
+    _add_specs(parser, "--back", help="the links that carry feedback (a fixed 20 ms)")
 
 
 def loop_settings(args: argparse.Namespace) -> dict[str, Any]:

@@ -104,20 +104,16 @@ class Examiner:
         found = self._indicators.measure(luma_of(frame), in_full=in_full, width=frame.width)
         self._damaged_s = self._damaged_s + step_s if is_damaged else 0.0
         found["decode_error"] = 1e3 * self._damaged_s
+        is_blank = found["blackout"] <= self.levels["blackout"][1]
         if in_full:
             lasting = {name: found.pop(name) for name in self._indicators.OF_FULL_MEASURES}
-            self._note(lasting, time_s, self._unmeasured_s, blackout=found["blackout"])
+            self._note(lasting, time_s, self._unmeasured_s, is_blank)
             self._unmeasured_s = 0.0
-        self._note(found, time_s, step_s, blackout=found["blackout"])
+        self._note(found, time_s, step_s, is_blank)
 
     def _note(
-        self,
-        found: Mapping[str, float],
-        time_s: float,
-        step_s: float,
-        blackout: float | None = None,
+        self, found: Mapping[str, float], time_s: float, step_s: float, is_blank: bool = False
     ) -> None:
-        is_blank = blackout is not None and blackout <= self.levels["blackout"][1]
         self.tracker.take(found, time_s, step_s, is_blank=is_blank)
         for name, value in found.items():
             self._values[name].append(value)

@@ -113,35 +113,22 @@ class VoteStore:
             return db.execute(query, [token]).fetchall()
 
     def note_start(self, token: str, position: int) -> None:
-        self._update(
-            "viewings = viewings + 1, started_at = :now",
-            "seen_at IS NULL",
-            token=token,
-            position=position,
-        )
+        changes = "viewings = viewings + 1, started_at = :now"
+        self._update(token, position, changes, "seen_at IS NULL")
 
     def note_seen(
         self, token: str, position: int, stalls: int, stall_ms: float, dropped_frames: int
     ) -> None:
-        self._update(
-            "seen_at = :now, stalls = :stalls, stall_ms = :stall_ms, dropped_frames = :dropped",
-            "viewings > 0 AND seen_at IS NULL",
-            token=token,
-            position=position,
-            stalls=stalls,
-            stall_ms=stall_ms,
-            dropped=dropped_frames,
+        changes = (
+            "seen_at = :now, stalls = :stalls, stall_ms = :stall_ms, dropped_frames = :dropped"
         )
+        values = {"stalls": stalls, "stall_ms": stall_ms, "dropped": dropped_frames}
+        self._update(token, position, changes, "viewings > 0 AND seen_at IS NULL", **values)
 
     def vote(self, token: str, position: int, score: int) -> None:
         """Store the vote if this trial is the current one and was seen, so a repeat does nothing."""
-        self._update(
-            "score = :score, voted_at = :now",
-            "seen_at IS NOT NULL",
-            token=token,
-            position=position,
-            score=score,
-        )
+        changes = "score = :score, voted_at = :now"
+        self._update(token, position, changes, "seen_at IS NOT NULL", score=score)
 
     def votes(self) -> pd.DataFrame:
         """Return a row for each vote, those of training included."""
@@ -155,11 +142,13 @@ class VoteStore:
             db.row_factory = None
             return pd.read_sql_query(query, db)
 
-    def _update(self, changes: str, condition: str, **values: Any) -> None:
+    def _update(
+        self, token: str, position: int, changes: str, condition: str, **values: Any
+    ) -> None:
         with self._transaction() as db:
             db.execute(
                 f"UPDATE trials SET {changes} WHERE {_CURRENT} AND {condition}",
-                values | {"now": time.time()},
+                values | {"token": token, "position": position, "now": time.time()},
             )
 
     @contextlib.contextmanager

@@ -45,6 +45,7 @@ which asks only whether the order is the same. Both are 1 at best.
 `vidqoe validate --data DIR` writes this page, in about 20 minutes on two cores. `DIR` holds the
 [outside data](credits.md#outside-data).
 """
+_HEADER = ["figure", "reference", "ours", "method", "reference from"]
 _PEOPLE = """\
 EPFL-PoliMI, LIVE, LIVE-YT-HFR and Waterloo are [public studies](credits.md#outside-data) in which people
 rated videos. A *content* is one source clip with all its damaged versions. "Leaving one content out"
@@ -81,7 +82,7 @@ budget stops that training after ten steps, and `converged` lets it finish. The 
 shares of random starts that reach the paper's goal, a mean squared error (MSE) of 0.25. PSO helps the
 short training, and is never needed after the long one.
 
-![Error and cost of PSO]({figure})
+![Error and cost of PSO](img/pso.png)
 """
 _ALARMS = """The damage is synthetic, on two pieces each of ten clips that did not help to set the
 thresholds. Accuracy is the mean of the share of clean pieces with no alarm and the share of
@@ -169,19 +170,11 @@ def write_validation_page(
     data = Path(data).expanduser() if data else None
     if data and not (data / "ratings").is_dir():
         raise ValueError(f"{data} has no folder ratings, so it is not the outside data.")
-    figure = path.parent / "img" / "pso.png"
+    img = path.parent / "img"
     sections: dict[str, tuple[str, str, Iterable[Finding]]] = {
         "people": ("Against people", _PEOPLE, people.findings(data, jobs) if data else ()),
-        "overall": (
-            "The overall score",
-            _OVERALL,
-            overall.findings(data, path.parent / "img" / "vfd.png", jobs),
-        ),
-        "net": (
-            "The shipped net",
-            _NET.format(figure="img/pso.png"),
-            net.findings(data, figure, jobs),
-        ),
+        "overall": ("The overall score", _OVERALL, overall.findings(data, img / "vfd.png", jobs)),
+        "net": ("The shipped net", _NET, net.findings(data, img / "pso.png", jobs)),
         "metrics": ("Metrics and fuzzy systems", _METRICS, measures.metric_findings(data)),
         "alarms": (
             "The monitor's alarms",
@@ -198,17 +191,12 @@ def write_validation_page(
         ),
         "layers": ("Layers against one stream", _LAYERS, layers.findings(jobs)),
     }
-    text = (
-        [_OPENING]
-        if data
-        else [_OPENING, "This copy was made without the outside data, and lacks what needs it.\n"]
-    )
+    text = [_OPENING]
+    if not data:
+        text.append("This copy was made without the outside data, and lacks what needs it.\n")
     for title, words, findings in (sections[part] for part in parts):
         if progress:
             print(f"Measuring: {title}", file=sys.stderr)
-        if rows := [tuple(finding) for finding in findings]:
-            table = markdown_table(
-                ["figure", "reference", "ours", "method", "reference from"], rows
-            )
-            text += filter(None, [f"## {title}\n", words, table])
+        if rows := list(findings):
+            text += [f"## {title}\n", words, markdown_table(_HEADER, rows)]
     write_text(path, "\n".join(text))

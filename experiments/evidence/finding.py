@@ -1,6 +1,6 @@
 """One line of the page of accuracy figures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 
@@ -15,10 +15,8 @@ class Finding(NamedTuple):
     source: str
 
 
-def markdown_table(header: list[str], rows: list[tuple[str, ...]]) -> str:
-    return (
-        "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]) + "\n"
-    )
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
 
 
 def listed(scores: Iterable[float]) -> str:

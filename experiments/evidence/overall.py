@@ -41,8 +41,7 @@ def _at(bitrate_kbps: int) -> codec.Encoder:
 
 def _by_clip(study: Study, setting: str, jobs: int | None) -> pd.DataFrame:
     """Return the mean score with a row for each clip, and a column for each value of a setting."""
-    results = results_of(study, jobs)
-    return results.pivot_table("mos_overall", "clip", setting)
+    return results_of(study, jobs).pivot_table("mos_overall", "clip", setting)
 
 
 def over_bit_rates(clips: Sequence[VideoLike], jobs: int | None) -> pd.DataFrame:
@@ -74,14 +73,14 @@ def in_a_loaded_cell(jobs: int | None) -> pd.DataFrame:
 
 def beside_vfd(clips: Sequence[VideoLike], jobs: int | None) -> pd.DataFrame:
     """Return mixed sequences with ``mos_vfd`` on our scale, and the ``main`` cost of each."""
-    # Each clip has a seed of its own, so that they do not all lose the same packets.
+    conditions = [
+        Condition(link, dataclasses.replace(_at(rate), slices=4))
+        for rate in _MIXED_KBPS
+        for link in _MIXED_LINKS
+    ]
     tables = []
+    # Each clip has a seed of its own, so that they do not all lose the same packets.
     for seed, clip in enumerate(clips, 1):
-        conditions = [
-            Condition(link, dataclasses.replace(_at(rate), slices=4))
-            for rate in _MIXED_KBPS
-            for link in _MIXED_LINKS
-        ]
         study = Study(
             clips=[clip],
             conditions=conditions,

@@ -68,9 +68,8 @@ def control_system(system: qoe.Model, points: int) -> Callable[[pd.DataFrame], F
 
     def score(rows: pd.DataFrame) -> Floats:
         simulation.reset()
-        simulation.inputs(
-            {name: rows[name].to_numpy() for name in system.inputs}
-        )  # Its faster way.
+        # Whole arrays are its faster way.
+        simulation.inputs({name: rows[name].to_numpy() for name in system.inputs})
         simulation.compute()
         return np.asarray(simulation.output[system.output])
 

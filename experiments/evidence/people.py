@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +24,13 @@ from qoe.inner.fitting import compression_mos, fit_damage, fit_proxy, flame, hel
 _THEIR_CLIPS = {"foreman": "h264/test_cif_P_CABAC_slice.264"}
 
 
+def _ratings(data: Path, name: str) -> pd.DataFrame:
+    return read_table(data / "ratings" / f"{name}.csv").typed()
+
+
 def epfl(data: Path) -> pd.DataFrame:
     """Return EPFL-PoliMI's 144 clips, with their MOS mapped from 0-5 to 1-5."""
-    table = read_table(data / "ratings" / "epfl_polimi.csv").typed()
+    table = _ratings(data, "epfl_polimi")
     return table.assign(
         mos=1 + 0.8 * table["mos"], ms_ssim_lossfree=table["ms_ssim_mean"].clip(0, 1)
     )
@@ -43,7 +47,7 @@ def fit_epfl_proxy(clips: pd.DataFrame) -> ProxyMos:
 
 def rred_clips(data: Path, database: str) -> pd.DataFrame:
     """Return one database's clips with ST-RRED. ``mos`` means something only for ``epfl``."""
-    table = read_table(data / "ratings" / "rred_clips.csv").typed()
+    table = _ratings(data, "rred_clips")
     table = table[table["database"] == database]
     return table.assign(
         mos=1 + 0.8 * table["score"],
@@ -62,12 +66,17 @@ def fit_epfl_damage(clips: pd.DataFrame) -> DamageMos:
     )
 
 
-def damage_against_viewers(data: Path) -> dict[str, float]:
-    """Return the damage model's agreement with EPFL-PoliMI, leaving one content out of each fit."""
-    clips = rred_clips(data, "epfl")
+def _curve_held_out(
+    clips: pd.DataFrame, fit: Callable[[pd.DataFrame], qoe.Model]
+) -> dict[str, float]:
+    """Return a curve's agreement with the viewers, leaving one content out of each fit."""
     for _, held in clips.groupby("content"):
-        clips.loc[held.index, "ours"] = fit_epfl_damage(clips.drop(held.index)).predict(held)
+        clips.loc[held.index, "ours"] = fit(clips.drop(held.index)).predict(held)
     return agreement(clips["ours"], clips["mos"])
+
+
+def damage_against_viewers(data: Path) -> dict[str, float]:
+    return _curve_held_out(rred_clips(data, "epfl"), fit_epfl_damage)
 
 
 def damage_against_live(data: Path) -> dict[str, float]:
@@ -78,18 +87,14 @@ def damage_against_live(data: Path) -> dict[str, float]:
 
 def compression_against_viewers(data: Path) -> dict[str, float]:
     """The table's own VQM and VMAF are used, since the clips are not to hand."""
-    clips = read_table(data / "ratings" / "waterloo_sqoe1.csv").typed().query("stall_s == 0")
+    clips = _ratings(data, "waterloo_sqoe1").query("stall_s == 0")
     return agreement(
         list(map(compression_mos, clips["vqm"], clips["vmaf"])), 1 + 0.04 * clips["mos"]
     )
 
 
 def proxy_against_viewers(data: Path) -> dict[str, float]:
-    """Return the proxy's agreement with the viewers, leaving one content out of each fit."""
-    clips = epfl(data)
-    for _, held in clips.groupby("content"):
-        clips.loc[held.index, "proxy"] = fit_epfl_proxy(clips.drop(held.index)).predict(held)
-    return agreement(clips["proxy"], clips["mos"])
+    return _curve_held_out(epfl(data), fit_epfl_proxy)
 
 
 def net_against_viewers(data: Path) -> dict[str, float]:
@@ -101,7 +106,7 @@ def net_against_viewers(data: Path) -> dict[str, float]:
 
 
 def fuzzy_against_viewers(data: Path) -> dict[str, float]:
-    clips = read_table(data / "ratings" / "live_yt_hfr.csv").typed()
+    clips = _ratings(data, "live_yt_hfr")
     scores, _ = held_out_scores(
         qoe.FuzzyRegressor(), clips[["fps", "crf"]], clips["raw_mean"], clips["content"], 1
     )
@@ -227,7 +232,7 @@ def findings(data: Path, jobs: int | None) -> Iterator[Finding]:
         method,
         "people",
     )
-    clips = read_table(data / "ratings" / "live_yt_hfr.csv").typed()
+    clips = _ratings(data, "live_yt_hfr")
     classes = itertools.product((22.17, 41.84, 50.07), (38.18, 77.94, 131.7))
     scores = np.mean([model.predict(clips.assign(si=si, ti=ti)) for si, ti in classes], axis=0)
     method = "LIVE-YT-HFR, averaged over the SI and TI classes, as the clips' own are not public"

@@ -23,21 +23,16 @@ def held_out_scores(
             f"Training needs at least {2 * _FOLDS} complete rows, and there are {len(x)}."
         )
     if groups is None:
-        folds, method = (
-            KFold(_FOLDS, shuffle=True, random_state=seed % 2**32),
-            f"{_FOLDS} random folds",
-        )
+        folds = KFold(_FOLDS, shuffle=True, random_state=seed % 2**32)
+        method = f"{_FOLDS} random folds"
     elif (count := groups.nunique()) < 2 or len(x) - groups.value_counts().max() < 2:
         raise ValueError(f"{groups.name} must part the rows into at least two groups of some size.")
     elif count <= _MAX_GROUP_FOLDS:
         folds, method = GroupKFold(count), f"leaving out each {groups.name} in turn ({count} folds)"
     else:
-        folds, method = (
-            GroupKFold(_MAX_GROUP_FOLDS),
-            f"{_MAX_GROUP_FOLDS} folds that split no {groups.name}",
-        )
+        folds = GroupKFold(_MAX_GROUP_FOLDS)
+        method = f"{_MAX_GROUP_FOLDS} folds that split no {groups.name}"
     splits = list(folds.split(x, y, None if groups is None else np.asarray(groups, str)))
     estimators = {"model": estimator, "linear": LinearRegression()}
-    return pd.DataFrame(
-        {k: cross_val_predict(e, x, y, cv=splits) for k, e in estimators.items()}
-    ), method
+    scores = {name: cross_val_predict(each, x, y, cv=splits) for name, each in estimators.items()}
+    return pd.DataFrame(scores), method

@@ -83,11 +83,8 @@ def simulate(
 
 
 def simulate_training_table(jobs: int | None) -> pd.DataFrame:
-    return simulate(
-        SAMPLE_CLIPS,
-        [Condition("ideal", CIF), *random_conditions(seed=1, cells=30, others=450)],
-        jobs,
-    )
+    conditions = [Condition("ideal", CIF), *random_conditions(seed=1, cells=30, others=450)]
+    return simulate(SAMPLE_CLIPS, conditions, jobs)
 
 
 def train_net(table: pd.DataFrame, inputs: list[str] = INPUTS) -> qoe.Model:
@@ -199,10 +196,8 @@ def _pso_findings(
     }
     write_pso_figure(figure, tradeoffs.over_effort(x, y, starts=10), starts)
     for budget, runs in starts.items():
-        refined, held = (
-            tradeoffs.at_threshold(runs, 0.2),
-            tradeoffs.at_threshold(runs, 0.2, "held_"),
-        )
+        refined = tradeoffs.at_threshold(runs, 0.2)
+        held = tradeoffs.at_threshold(runs, 0.2, "held_")
         yield Finding(
             f"`{budget}` budget, without and with PSO",
             "Zheng et al., on their own ratings: 62 and 91 % at MSE 0.25 or less",

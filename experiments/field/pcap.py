@@ -57,10 +57,6 @@ def observe_capture(
     *,
     trim: bool,
 ) -> Observation:
-    described = {
-        "sdp": read_text(sdp) if sdp else "",
-        "sdp_beside": "" if sdp else _sdp_beside(received),
-    }
     try:
         flow = receive_capture(
             received,
@@ -68,7 +64,8 @@ def observe_capture(
             scratch / "flow.h264",
             flow_number=flow_number,
             trim=trim,
-            **described,
+            sdp=read_text(sdp) if sdp else "",
+            sdp_beside="" if sdp else _sdp_beside(received),
         )
     except NoSingleFlow as error:
         raise SeveralFlows(error.path, error.flows) from None

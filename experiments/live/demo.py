@@ -77,15 +77,13 @@ def write_programme(
 @contextlib.contextmanager
 def demonstration() -> Iterator[list[Channel]]:
     """Yield the channels, which are sent for as long as the context lasts."""
-    feeds, channels = [], []
+    feeds, channels, ports = [], [], free_ports(len(_CHANNELS))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "channel.ts"
-        for number, (demo, port) in enumerate(
-            zip(_CHANNELS, free_ports(len(_CHANNELS)), strict=True)
-        ):
+        for number, (demo, port) in enumerate(zip(_CHANNELS, ports, strict=True), 1):
             write_programme(demo.clip, path, "512x288", 700, _SECONDS, demo.options)
             feeds.append(Feed(Loop(path, FPS, in_rtp=True), port, demo.link))
             address = parse_address(f"rtp://{LOOPBACK}:{port}")
-            channels.append(Channel(f"demo:{number + 1}", demo.name, address))
+            channels.append(Channel(f"demo:{number}", demo.name, address))
     with sending(feeds):
         yield channels

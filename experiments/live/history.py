@@ -75,11 +75,8 @@ def connect(path: Path) -> sqlite3.Connection:
         kind = version = 0
     if kind != _APPLICATION_ID or version > FORMAT_VERSION:
         connection.close()
-        why = (
-            "was made by a later vidqoe"
-            if kind == _APPLICATION_ID
-            else "is damaged, or is not ours"
-        )
+        is_ours = kind == _APPLICATION_ID
+        why = "was made by a later vidqoe" if is_ours else "is damaged, or is not ours"
         raise ValueError(f"{path} {why}, and was left as it is. Choose another --out.")
     return connection
 

@@ -30,12 +30,8 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def render(template: str, **values: Any) -> str:
-    return _TEMPLATES.get_template(template).render(**values)
-
-
 def write_page(path: Path, template: str, **values: Any) -> None:
-    write_text(path, render(template, **values))
+    write_text(path, _TEMPLATES.get_template(template).render(**values))
 
 
 @contextlib.contextmanager

@@ -25,9 +25,8 @@ def over_starts(
             net = NetRegressor(budget=budget, threshold=threshold, random_state=seed).fit(x, y)
             row[name] = net.mse_
             if held_out is not None:
-                row[f"held_{name}"] = np.mean(
-                    (net.predict(held_out[x.columns]) - held_out[y.name]) ** 2
-                )
+                errors = net.predict(held_out[x.columns]) - held_out[y.name]
+                row[f"held_{name}"] = np.mean(errors**2)
         rows.append(row)
     return pd.DataFrame(rows)
 

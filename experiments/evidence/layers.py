@@ -11,6 +11,7 @@ import pandas as pd
 
 import codec
 from codec.inner import SAMPLE_CLIPS
+from experiments.comparing.statistics import mean_and_interval
 from experiments.evidence.finding import Finding
 from experiments.evidence.scratch import results_of
 from experiments.recipes.presets import CIF
@@ -38,19 +39,16 @@ def _results(clip: str, jobs: int | None) -> pd.DataFrame:
 
 
 def findings(jobs: int | None) -> Iterator[Finding]:
-    from scipy import stats
-
     for clip in SAMPLE_CLIPS:
         results = _results(clip, jobs)
         by_seed = results.pivot_table("mos_overall", "seed", "sent_as")
         for name in (_PLAIN_QUEUE, _DROPPING):
-            gains = by_seed[name] - by_seed[_ONE]
-            half = stats.t.ppf(0.975, len(gains) - 1) * gains.sem()
+            gain, half = mean_and_interval(by_seed[name] - by_seed[_ONE])
             yield Finding(
                 f"`{clip}`: {name}",
                 f"one stream: {_described(results[results['sent_as'] == _ONE])}",
                 _described(results[results["sent_as"] == name]),
-                f"The layers gain {gains.mean():+.2f} ± {half:.2f}, paired by seed.",
+                f"The layers gain {gain:+.2f} ± {half:.2f}, paired by seed.",
                 "a model",
             )
 

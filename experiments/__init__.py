@@ -3,10 +3,7 @@
 Names are imported on first use, so that a command's --help loads nothing heavy.
 """
 
-import ast
 import importlib
-import inspect
-import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -87,13 +84,47 @@ __all__ = [
     "write_validation_page",
 ]
 
+_HOMES = {
+    "columns.lookup": ("list_columns",),
+    "evidence.accuracy_page": ("write_validation_page",),
+    "evidence.shipping": ("calibrate_models",),
+    "evidence.speed_page": ("write_speed_page",),
+    "field.captures": ("analyse_capture",),
+    "field.evalvid": ("send_trace",),
+    "field.monitoring": (
+        "Monitoring",
+        "alarm_thresholds",
+        "fit_thresholds",
+        "monitor_video",
+        "write_monitor_report",
+    ),
+    "field.pcap": ("SeveralFlows",),
+    "field.recordings": ("VideoScores", "score_video"),
+    "field.stamping": ("stamp_video",),
+    "live.history": ("export_watched",),
+    "live.watching": ("watch_channels",),
+    "rating.opinions": ("Opinions", "analyse_ratings", "read_votes"),
+    "rating.serving": ("serve_rating_test",),
+    "recipes.comparing": ("Comparison", "compare_settings"),
+    "recipes.predicting": ("predict_table",),
+    "recipes.presets": ("lte_study", "send_video"),
+    "recipes.probing": ("probe_link",),
+    "recipes.three_stages": ("run_three_stages",),
+    "recipes.training": ("Training", "train_model"),
+    "running.runner": ("FailedSequences", "run_study"),
+    "scoring.transmission": ("Analysis",),
+    "store.database": ("Database", "load_database"),
+    "store.sequence": ("Sequence",),
+    "studies.study": ("Condition", "Study"),
+    "studies.toml_file": ("load_study",),
+    "viewing.serving": ("view_database",),
+}
+
 
 def __getattr__(name: str) -> object:
-    """Carry out one of the imports above, which are the only record of where each name lives."""
-    if name in __all__:
-        for node in ast.walk(ast.parse(inspect.getsource(sys.modules[__name__]))):
-            if isinstance(node, ast.ImportFrom) and name in (each.name for each in node.names):
-                return getattr(importlib.import_module(str(node.module)), name)
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"experiments.{module}"), name)
     raise AttributeError(f"module 'experiments' has no attribute {name!r}")
 
 

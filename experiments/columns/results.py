@@ -2,9 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 from qoe.inner import TOP, Column, find_metrics
 
-_MOS = "1 to 5"
+# Columns of which less is better for the viewer, and more; scores; and what is taken from a score.
+_lower, _higher = partial(Column, better="lower"), partial(Column, better="higher")
+_mos, _cost = partial(_higher, unit="1 to 5"), partial(_lower, unit="points")
+
+
+def _since(edition: int, *columns: Column) -> tuple[Column, ...]:
+    return tuple(replace(column, since=edition) for column in columns)
+
 
 #: The metrics that every sequence with pictures has, without being asked for.
 ALWAYS_MEASURED = ("psnr", "ssim", "image_diff")
@@ -71,320 +81,234 @@ CELL_UE = (
     Column("x_m", "East", "How far east of its site a cell's UE starts.", unit="m"),
     Column("y_m", "North", "How far north of its site it starts.", unit="m"),
     Column("distance_m", "Distance from the site", "Its distance at the start.", unit="m"),
-    Column(
+    _lower(
         "coupling_loss_db",
         "Coupling loss",
         "Its path loss, shadowing and antenna gain together, at the start.",
         unit="dB",
-        better="lower",
     ),
-    Column(
+    _higher(
         "sinr_db",
         "Wideband SINR",
         "Its signal over interference and noise at the start, before fast fading.",
         unit="dB",
-        better="higher",
     ),
 )
 NETWORK = (
     Column("packets", "Packets sent", "How many packets were sent."),
-    Column("packets_lost", "Packets lost", "How many never arrived.", better="lower"),
-    Column(
-        "packets_late",
-        "Packets late",
-        "How many arrived after their frame was due.",
-        better="lower",
+    _lower("packets_lost", "Packets lost", "How many never arrived."),
+    _lower("packets_late", "Packets late", "How many arrived after their frame was due."),
+    _lower(
+        "packets_reordered", "Packets reordered", "How many arrived after one that was sent later."
     ),
-    Column(
-        "packets_reordered",
-        "Packets reordered",
-        "How many arrived after one that was sent later.",
-        better="lower",
-    ),
-    Column("packets_duplicated", "Duplicates", "How many extra copies arrived.", better="lower"),
-    Column(
-        "delay_ms",
-        "Mean delay",
-        "The mean one-way delay, late packets included.",
-        unit="ms",
-        better="lower",
-    ),
-    Column(
+    _lower("packets_duplicated", "Duplicates", "How many extra copies arrived."),
+    _lower("delay_ms", "Mean delay", "The mean one-way delay, late packets included.", unit="ms"),
+    _lower(
         "jitter_ms",
         "Jitter",
         "The mean absolute change of delay between packets received in turn.",
         unit="ms",
-        better="lower",
     ),
-    Column(
-        "plr_pct",
-        "Packets lost",
-        "The share of the packets that never arrived.",
-        unit="%",
-        better="lower",
-    ),
-    Column(
+    _lower("plr_pct", "Packets lost", "The share of the packets that never arrived.", unit="%"),
+    _lower(
         "mlbs",
         "Mean loss burst",
         "The mean length of the runs of lost packets. It is 0 without loss.",
         unit="packets",
-        better="lower",
     ),
-    Column(
+    _lower(
         "jitter_rfc3550_ms",
         "Jitter by RFC 3550",
         "The last value of the estimate that an RTP receiver keeps.",
         unit="ms",
-        better="lower",
     ),
     Column(
         "loss_causes",
         "Causes of loss",
         "A count for each cause, such as `lte_expired:12 lte_harq:1`.",
     ),
-    Column(
+    _higher(
         "fis_qos",
         "QoS by FIS1",
         "The first fuzzy system's score of delay, jitter and loss, as a mean over the seconds.",
         unit="0 to 1",
-        better="higher",
     ),
     Column("frames", "Frames", "How many frames the viewer should have seen."),
-    Column(
-        "frames_lost",
-        "Frames lost or late",
-        "How many were incomplete when they were due.",
-        better="lower",
-    ),
-    Column(
-        "frames_shed",
-        "Frames shed",
-        "How many the sender left out with their layer.",
-        better="lower",
-    ),
-    Column(
-        "frames_damaged",
-        "Frames damaged",
-        "How many were lost or late, or predicted from one that was. It comes from the frames' "
-        "types, with no decoding. A lost reference is taken to harm every frame up to the next I "
-        "frame or the end of an intra refresh, except in layers that are known not to refer to it. "
-        "It is empty for a receiver's capture alone in which a lost frame's header never came.",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "sent_kbps",
-        "Sent bit rate",
-        "The IP bytes that were sent, repair included, over the clip's length.",
-        unit="kb/s",
-        since=2,
-    ),
-    Column(
-        "received_kbps",
-        "Received bit rate",
-        "The same for the packets that arrived, late ones included and duplicates not.",
-        unit="kb/s",
-        since=2,
-    ),
-    Column(
-        "frame_delay_p50_ms",
-        "Median frame delay",
-        "The median time from a frame's capture until it is whole, of the frames that ever are. "
-        "Any wait of the encoder's for its B frames is left out.",
-        unit="ms",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "frame_delay_p95_ms",
-        "Frame delay, 95th percentile",
-        "The 95th percentile of that time.",
-        unit="ms",
-        better="lower",
-        since=2,
+    _lower("frames_lost", "Frames lost or late", "How many were incomplete when they were due."),
+    _lower("frames_shed", "Frames shed", "How many the sender left out with their layer."),
+    *_since(
+        2,
+        _lower(
+            "frames_damaged",
+            "Frames damaged",
+            "How many were lost or late, or predicted from one that was. It comes from the frames' "
+            "types, with no decoding. A lost reference is taken to harm every frame up to the next I "
+            "frame or the end of an intra refresh, except in layers that are known not to refer to it. "
+            "It is empty for a receiver's capture alone in which a lost frame's header never came.",
+        ),
+        Column(
+            "sent_kbps",
+            "Sent bit rate",
+            "The IP bytes that were sent, repair included, over the clip's length.",
+            unit="kb/s",
+        ),
+        Column(
+            "received_kbps",
+            "Received bit rate",
+            "The same for the packets that arrived, late ones included and duplicates not.",
+            unit="kb/s",
+        ),
+        _lower(
+            "frame_delay_p50_ms",
+            "Median frame delay",
+            "The median time from a frame's capture until it is whole, of the frames that ever are. "
+            "Any wait of the encoder's for its B frames is left out.",
+            unit="ms",
+        ),
+        _lower(
+            "frame_delay_p95_ms",
+            "Frame delay, 95th percentile",
+            "The 95th percentile of that time.",
+            unit="ms",
+        ),
     ),
 )
 PICTURES = (
     _OF_METRICS["psnr_db"],
     _OF_METRICS["ssim"],
     _OF_METRICS["image_diff"],
-    Column(
+    _higher(
         "ms_ssim_lossfree",
         "MS-SSIM against the loss-free decode",
         "MS-SSIM against what a perfect network would have shown, so that compression does not count.",
-        better="higher",
     ),
     _OF_METRICS["mos_psnr"],
-    Column(
+    _higher(
         "fis_qoe",
         "QoE by FIS2",
         "The second fuzzy system's score of the worst quadrant of one frame a second.",
         unit="0 to 1",
-        better="higher",
     ),
-    Column(
+    _mos(
         "mos_fuzzy",
         "MOS by FIS3",
         "The third fuzzy system's estimate, which joins `fis_qos` and `fis_qoe`.",
-        unit=_MOS,
-        better="higher",
     ),
-    Column(
+    _mos(
         "mos_proxy",
         "MOS, damage only",
         "An estimate of how annoying the transmission damage is. It does not judge compression, "
         "and takes a frozen picture for a ruined one.",
-        unit=_MOS,
-        better="higher",
     ),
-    Column(
-        "srred_lossfree",
-        "SRRED against the loss-free decode",
-        "ST-RRED's spatial term, for each new picture against its own loss-free frame. It is 0 "
-        "if there is no new picture.",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "trred_lossfree",
-        "TRRED against the loss-free decode",
-        "Its temporal term, in the same way. The model `damage` reads these two.",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "freezes",
-        "Freezes",
-        "How often there was no new picture for 100 ms or more, because frames were lost or "
-        "late. It needs the video, so it is empty for an EvalVid trace or dump alone.",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "frozen_pct",
-        "Time frozen",
-        "The share of the clip that those freezes take.",
-        unit="%",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "longest_freeze_ms",
-        "Longest freeze",
-        "The longest of them, or 0.",
-        unit="ms",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "mos_overall",
-        "Overall MOS",
-        "An estimate of what a viewer would give for all that was shown: compression, damage and "
-        "freezes. It is empty where there is no source to judge compression by.",
-        unit=_MOS,
-        better="higher",
-        since=2,
-    ),
-    Column(
-        "cost_compression",
-        "Cost of compression",
-        f"What compression took from the top score of {TOP}, which the three costs and "
-        "`mos_overall` add up to.",
-        unit="points",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "cost_damage",
-        "Cost of damage",
-        "What damage to the pictures took. With no source, compression is taken to have cost nothing.",
-        unit="points",
-        better="lower",
-        since=2,
-    ),
-    Column(
-        "cost_freezing",
-        "Cost of freezing",
-        "What held pictures took, in the same way. Holds under 100 ms and shed frames cost a little too.",
-        unit="points",
-        better="lower",
-        since=2,
+    *_since(
+        2,
+        _lower(
+            "srred_lossfree",
+            "SRRED against the loss-free decode",
+            "ST-RRED's spatial term, for each new picture against its own loss-free frame. It is 0 "
+            "if there is no new picture.",
+        ),
+        _lower(
+            "trred_lossfree",
+            "TRRED against the loss-free decode",
+            "Its temporal term, in the same way. The model `damage` reads these two.",
+        ),
+        _lower(
+            "freezes",
+            "Freezes",
+            "How often there was no new picture for 100 ms or more, because frames were lost or "
+            "late. It needs the video, so it is empty for an EvalVid trace or dump alone.",
+        ),
+        _lower(
+            "frozen_pct", "Time frozen", "The share of the clip that those freezes take.", unit="%"
+        ),
+        _lower("longest_freeze_ms", "Longest freeze", "The longest of them, or 0.", unit="ms"),
+        _mos(
+            "mos_overall",
+            "Overall MOS",
+            "An estimate of what a viewer would give for all that was shown: compression, damage and "
+            "freezes. It is empty where there is no source to judge compression by.",
+        ),
+        _cost(
+            "cost_compression",
+            "Cost of compression",
+            f"What compression took from the top score of {TOP}, which the three costs and "
+            "`mos_overall` add up to.",
+        ),
+        _cost(
+            "cost_damage",
+            "Cost of damage",
+            "What damage to the pictures took. With no source, compression is taken to have cost nothing.",
+        ),
+        _cost(
+            "cost_freezing",
+            "Cost of freezing",
+            "What held pictures took, in the same way. Holds under 100 ms and shed frames cost a little too.",
+        ),
     ),
 )
 OF_MODELS = (
-    Column(
+    _mos(
         "mos_nn",
         "MOS by the net",
         "The neural net's estimate of `mos_proxy`, from the network's figures alone.",
-        unit=_MOS,
-        better="higher",
     ),
     Column("prediction", "Your model's score", "The score of the model that `--model` names."),
 )
 #: Only where the viewer is shown SVC layers.
-LAYERS = (
-    Column(
+LAYERS = _since(
+    2,
+    _higher(
         "top_layer_pct",
         "Frames at the top layer",
         "The share of the frames that show the highest SVC layer.",
         unit="%",
-        better="higher",
-        since=2,
     ),
-    Column(
+    _lower(
         "layer_switches",
         "Layer switches",
         "How often a new picture is of another layer than the one before it.",
-        better="lower",
-        since=2,
     ),
 )
 #: Only with a transport. A capture that has retransmissions gets the first two.
-REPAIR = (
-    Column(
+REPAIR = _since(
+    2,
+    _lower(
         "plr_wire_pct",
         "Loss on the wire",
         "The share of packets that were lost before any repair. Where this column is present, "
         "`plr_pct` and `packets_lost` are the loss after repair.",
         unit="%",
-        better="lower",
-        since=2,
     ),
     Column(
         "packets_repaired",
         "Packets repaired",
         "How many were lost, and then came again or were rebuilt. "
         "In a simulation, that counts only if it is before their frame is due.",
-        since=2,
     ),
-    Column(
+    _lower(
         "overhead_pct",
         "Overhead of repair",
         "The bytes of retransmissions and parities, against those of the video's own packets.",
         unit="%",
-        better="lower",
-        since=2,
     ),
-    Column(
+    _lower(
         "key_frames_requested",
         "Key frames requested",
         "How many requests the receiver sent, repeated ones included.",
-        better="lower",
-        since=2,
     ),
 )
 #: None starts with mos_, which is kept for the models.
 OF_VIEWERS = (
     Column("viewers", "Viewers", "How many people's ratings count."),
-    Column("mos", "Viewers' MOS", "The mean of people's ratings.", unit=_MOS, better="higher"),
+    _mos("mos", "Viewers' MOS", "The mean of people's ratings."),
     Column(
         "ci95", "95 % interval of the MOS", "The half-width of that mean's confidence interval."
     ),
-    Column(
+    _higher(
         "dmos",
         "Viewers' DMOS",
         "The mean rating less that of the hidden reference, plus the top of the scale.",
-        better="higher",
     ),
 )
 #: What summary.csv has beside the settings and the means.

@@ -238,12 +238,14 @@ PICTURES = (
         _cost(
             "cost_damage",
             "Cost of damage",
-            "What damage to the pictures took. With no source, compression is taken to have cost nothing.",
+            "What damage to the pictures took. With no source, compression is taken to have "
+            "cost nothing.",
         ),
         _cost(
             "cost_freezing",
             "Cost of freezing",
-            "What held pictures took, in the same way. Holds under 100 ms and shed frames cost a little too.",
+            "What held pictures took, in the same way. Holds under 100 ms and shed frames "
+            "cost a little too.",
         ),
     ),
 )

@@ -17,7 +17,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 #: ``aired_s`` is when all of it had been sent once, and is 0 until then.
 PACKET_FIELDS = [("in_s", "f8"), ("aired_s", "f8"), ("out_s", "f8")]
 PACKET_FIELDS += [("size", "i4"), ("flow", "i4"), ("cause", "i4")]
-PACKET_FIELDS += [(name, np.dtype(type(usual)).str) for name, usual in NO_TAGS._asdict().items()]
+PACKET_FIELDS += [(tag, "f8" if type(x) is float else "i4") for tag, x in NO_TAGS._asdict().items()]
 
 #: Counts of packets: given to the link, taken in by the kernel, and finished with.
 COUNT_FIELDS = [("offered", "i8"), ("admitted", "i8"), ("finished", "i8")]

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from netsim.core.link import Outlet, Packet
 
 MakeTable = Callable[[], pd.DataFrame]
-_NEVER, _NONE = array("d", [math.inf]), array("q", [0])
 
 
 class Tables:
@@ -66,11 +65,18 @@ class Ledger:
     def count(self, flow: int) -> int:
         return len(self._copies[flow])
 
-    def expect(self, flow: int, count: int = 1) -> None:
+    def expect(self, flow: int, count: int) -> None:
         """Make room for this many more of a flow's packets."""
-        self._arrived_s[flow] += _NEVER * count
-        self._copies[flow] += _NONE * count
-        self._causes[flow] += _NONE * count
+        self._arrived_s[flow] += array("d", [math.inf]) * count
+        self._copies[flow] += array("q", [0]) * count
+        self._causes[flow] += array("q", [0]) * count
+
+    def expect_one(self, flow: int) -> int:
+        """Do the same more quickly for one packet, and return its number."""
+        self._arrived_s[flow].append(math.inf)
+        self._copies[flow].append(0)
+        self._causes[flow].append(0)
+        return len(self._copies[flow]) - 1
 
     def await_flow(self, flow: int, on_delivery: Callable[[int, float], None]) -> None:
         """Tell this of each packet's number and time, and leave it to call `arrive` then."""

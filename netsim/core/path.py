@@ -42,8 +42,7 @@ class Path:
 
     def send(self, flow: int, frame: int, size_bytes: int, tags: Tags = NO_TAGS) -> None:
         """Send a flow's next packet now. Each flow's packets are numbered from 0."""
-        number, self.last_s = self.ledger.count(flow), self.env.now
-        self.ledger.expect(flow)
+        number, self.last_s = self.ledger.expect_one(flow), self.env.now
         self._last_frame = max(self._last_frame, frame)
         if tags != NO_TAGS:
             self.env.tags[flow][number] = tags
@@ -157,11 +156,11 @@ class _Hop:
         self.departures = Departures()
 
     def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
-        put = self._inlets[packet.flow]
+        put, now_s = self._inlets[packet.flow], self._env.now
         # Snapped to the nanosecond: packets due at one instant then keep their order.
-        wait_s = max(0.0, round(self._env.now + after_s, 9) - self._env.now)
-        self.last_s = max(self.last_s, self._env.now + wait_s)
-        self.departures.note(packet, self._env.now + wait_s)
+        wait_s = max(0.0, round(now_s + after_s, 9) - now_s)
+        self.last_s = max(self.last_s, now_s + wait_s)
+        self.departures.note(packet, now_s + wait_s)
         if self.last_s > self._too_late_s:
             raise ValueError(
                 "A link before the radio holds packets until over an hour after the last was sent, "

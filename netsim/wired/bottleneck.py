@@ -129,37 +129,40 @@ class _Queue:
         self._rates_bps = [rate_bps for _, rate_bps in stages]
         self._codel = _Codel() if settings.aqm == "codel" else None
         self._waiting: deque[tuple[float, Packet]] = deque()
-        self._waiting_bytes, self._free_s, self._is_due = 0, 0.0, False
+        self._waiting_bytes, self._is_due = 0, False
+        #: When the link is next free, exactly and to the nanosecond.
+        self._free_s = self._next_s = 0.0
 
     def put(self, packet: Packet) -> None:
-        self._serve()  # A packet that leaves at this instant goes first, whichever event SimPy has first.
         now_s = round(self._env.now, 9)
+        # A packet that leaves at this instant goes first, whichever event SimPy has first.
+        self._serve(now_s)
         room_bytes = self._queue_s * self._rates_bps[self._stage_at(now_s)] / 8
-        is_busy = round(self._free_s, 9) > now_s
+        is_busy = self._next_s > now_s
         if is_busy and self._waiting_bytes + packet.size_bytes > room_bytes + 1e-6:
             self._out.lose(packet, "bottleneck_queue_full")
             return
         self._waiting.append((now_s, packet))
         self._waiting_bytes += packet.size_bytes
-        self._serve()
+        self._serve(now_s)
 
-    def _serve(self) -> None:
-        now_s = round(self._env.now, 9)
-        while self._waiting and round(self._free_s, 9) <= now_s:
+    def _serve(self, now_s: float) -> None:
+        while self._waiting and self._next_s <= now_s:
             came_s, packet = self._waiting.popleft()
             self._waiting_bytes -= packet.size_bytes
             if self._codel and self._codel.drops(now_s, now_s - came_s, self._waiting_bytes):
                 self._out.lose(packet, "bottleneck_codel")
             else:
                 self._free_s = self._end_s(max(came_s, self._free_s), 8 * packet.size_bytes)
+                self._next_s = round(self._free_s, 9)
                 self._out.deliver(packet, self._free_s - self._env.now)
         if self._waiting and not self._is_due:
             self._is_due = True
-            self._env.timeout(round(self._free_s, 9) - self._env.now).callbacks.append(self._wake)
+            self._env.timeout(self._next_s - self._env.now).callbacks.append(self._wake)
 
     def _wake(self, _: simpy.Event) -> None:
         self._is_due = False
-        self._serve()
+        self._serve(round(self._env.now, 9))
 
     def _stage_at(self, time_s: float) -> int:
         return bisect.bisect(self._starts_s, time_s + 1e-9) - 1

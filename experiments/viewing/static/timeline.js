@@ -16,7 +16,8 @@ function link({ time_s, labels, lines }) {
   const titles = labels.map(plain);
   const [first, second] = lines.map((values, n) => {
     const color = [BLUE, GREY][n];
-    return line(time_s, values, titles[n], color, { mode: "lines+markers", marker: { size: 2, color } });
+    const size = values.filter((value) => value !== null).length < values.length / 2 ? 4 : 2; // Lone points must show.
+    return line(time_s, values, titles[n], color, { mode: "lines+markers", marker: { size, color } });
   });
   return { title: titles[0], colour: BLUE, traces: [first], beside: second && { title: titles[1], trace: second } };
 }

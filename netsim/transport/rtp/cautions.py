@@ -78,6 +78,6 @@ def _has_settled(record: Record, rates: Rates) -> bool:
 def _is_late_by_pacing(record: Record, wire: pd.DataFrame, deadlines: Deadlines) -> bool:
     originals = wire[wire["kind"] == messages.MEDIA]
     sent_s, arrived_s = originals["sent_s"].to_numpy(), originals["arrived_s"].to_numpy()
-    captured_s = np.take([frame.time_s for frame in record.frames], record.place_of)
-    due_s = np.array([deadlines.due_s(place, math.inf) for place in record.place_of])
+    turns = [(f.time_s, deadlines.due_s(place, math.inf)) for place, f in enumerate(record.frames)]
+    captured_s, due_s = np.array(turns)[record.place_of].T
     return bool((is_late(arrived_s, due_s) & (sent_s - captured_s > arrived_s - sent_s)).any())

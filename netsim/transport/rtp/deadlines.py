@@ -15,10 +15,9 @@ class Deadlines:
         self._clock, self._times_s, self._record = playout.clock(), times_s, record
         #: The deadlines that have passed, and last that of the frame whose turn is next.
         self._due_s = [self._clock.due_s(times_s[0])]
-        #: The packets that are lacking, of each frame that some have come of.
-        self._lacking: dict[int, set[int]] = {}
+        self._counts = [0] * len(times_s)
         #: The frames that the clock has yet to hear of, and the instant at which they became whole.
-        self._instant_s, self._whole = 0.0, list[int]()
+        self._instant_s, self.untold = 0.0, list[int]()
 
     def due_s(self, place: int, now_s: float) -> float:
         self._move_to(now_s)
@@ -26,29 +25,26 @@ class Deadlines:
         return self._due_s[place] if is_known else self._clock.due_s(self._times_s[place])
 
     def take(self, number: int, now_s: float) -> None:
-        """Hear of a media packet that counts: an original, or a repair that is in time."""
+        """Hear once of each media packet that counts: an original, or a repair that is in time."""
         place = self._record.place_of[number]
-        if place not in self._lacking:
-            self._lacking[place] = set(self._record.frames[place].packets)
-        if self._lacking[place] == {number}:
+        self._counts[place] += 1
+        if self._counts[place] == len(self._record.frames[place].packets):
             self._move_to(now_s)
             self._instant_s = now_s
-            self._whole.append(place)
-        self._lacking[place].discard(number)
+            self.untold.append(place)
 
     def end_the_instant(self) -> None:
         """Tell the clock of the frames that became whole together, in their order of sending."""
-        for place in sorted(self._whole):
+        for place in sorted(self.untold):
             frame, now_s = self._record.frames[place], self._instant_s
-            size_bytes = sum(self._record.media[number].size_bytes for number in frame.packets)
-            self._clock.note_whole(frame.time_s, now_s, size_bytes)
+            self._clock.note_whole(frame.time_s, now_s, frame.size_bytes)
             if not is_late(now_s, self._due_s[-1]):  # A turn can be put off, but not into the past.
                 due_s = self._clock.due_s(self._times_s[len(self._due_s) - 1])
                 self._due_s[-1] = max(due_s, min(now_s, self._due_s[-1]))
-        self._whole.clear()
+        self.untold.clear()
 
     def _move_to(self, now_s: float) -> None:
-        if self._whole and is_late(now_s, self._instant_s):
+        if self.untold and is_late(now_s, self._instant_s):
             self.end_the_instant()
         while len(self._due_s) < len(self._times_s) and is_late(now_s, self._due_s[-1]):
             self._due_s.append(self._clock.due_s(self._times_s[len(self._due_s)]))

@@ -21,6 +21,7 @@ class Captured(NamedTuple):
     number: int
     time_s: float
     packets: range
+    size_bytes: int
     is_key: bool
 
 

@@ -69,23 +69,23 @@ class Receiver:
             if not self._unreported:
                 self._env.call_at(self._next_s(_REPORT_S), _TIMER_RANK, self._report)
             self._unreported[number] = now_s
-        if packet.kind == messages.MEDIA:
+        if packet.kind == messages.MEDIA and packet.media not in self.repairs:
             self.deadlines.take(packet.media, now_s)
         gained = self._rebuilder.take_parity(packet.group) if packet.group else [packet.media]
-        self._gain(gained, packet.kind)
-        if self._parts.pli and is_late(self._env.peek(), now_s):  # No more comes at this instant.
-            self._await_turn(self._turn[0])
+        self._gain(gained, packet.kind, now_s)
+        if self._parts.pli and self.deadlines.untold and is_late(self._env.peek(), now_s):
+            self._await_turn(self._turn[0])  # No more comes at this instant.
         if self._parts.nack and packet.media > self._highest:
             gap, self._highest = range(self._highest + 1, packet.media), packet.media
             if gap:
                 self._miss(gap)
 
-    def _gain(self, numbers: list[int], kind: str) -> None:
+    def _gain(self, numbers: list[int], kind: str, now_s: float) -> None:
         while numbers:
             if (number := numbers.pop()) in self._had:
                 continue
             self._had.add(number)
-            now_s, place = self._env.now, self._record.place_of[number]
+            place = self._record.place_of[number]
             # A repair that comes after its frame was due is no repair, and its packet stays lost.
             if kind != messages.MEDIA and not is_late(now_s, self._due_s(place)):
                 self.repairs[number] = (now_s, kind)
@@ -165,7 +165,8 @@ class Receiver:
 
     def _play(self, turn: tuple[int, float]) -> None:
         """Every frame of a live encoder is a reference."""
-        self._await_turn(self._turn[0])
+        if self.deadlines.untold:
+            self._await_turn(self._turn[0])
         if turn == self._turn:
             if not self._is_whole(turn[0]):
                 self._want_a_key_frame(turn[0])

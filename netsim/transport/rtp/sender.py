@@ -76,7 +76,8 @@ class Sender:
         frame = self._source.frame(place, rate_bps, self._wants_key)
         self._wants_key, is_last = False, place + 1 == len(times_s)
         packets = range(len(record.media), len(record.media) + len(frame.sizes))
-        record.frames.append(Captured(frame.number, times_s[place], packets, frame.is_key))
+        captured = Captured(frame.number, times_s[place], packets, sum(frame.sizes), frame.is_key)
+        record.frames.append(captured)
         for number, size in zip(packets, frame.sizes, strict=True):
             tags = frame.tags[number - packets.start] if frame.tags else NO_TAGS
             packet = Outgoing(messages.MEDIA, frame.number, size, tags, number)

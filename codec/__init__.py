@@ -1,15 +1,15 @@
 """Video to packets, and a packet log back to frames."""
 
-from codec.encoding import encode
-from codec.extraction import extract
-from codec.picture import Picture, VideoFormat
-from codec.playout import Reception, play_out
-from codec.rebuilding import rebuild
-from codec.sender import packetise
-from codec.settings import Encoder
-from codec.stream import Stream
-from codec.video import Video, open_video
-from codec.writing import write_video
+from codec.coding.settings import Encoder
+from codec.receiver.concealment import rebuild
+from codec.receiver.reception import Reception, play_out
+from codec.receiver.video_file import write_video
+from codec.rtp.packetiser import packetise
+from codec.stream.as_is import extract
+from codec.stream.encoded import encode
+from codec.stream.stream import Stream
+from codec.video.picture import Picture, VideoFormat
+from codec.video.reader import Video, open_video
 
 __all__ = [
     "Encoder",

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 from support import moving_pictures
 
 import codec
-from codec.writing import write_pictures
+from codec.video.writer import write_pictures
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 

@@ -7,7 +7,7 @@ from ctypes import CFUNCTYPE, POINTER, byref, c_int, c_void_p
 import numpy as np
 import pytest
 
-from codec.h264 import nal
+from codec.coding.h264 import nal
 
 _INITIALISE, _DECODE_WITH_NO_DELAY, _FLUSH = 0, 3, 5
 _ALL_LAYERS, _SVC = 255, 1

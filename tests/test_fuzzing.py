@@ -16,14 +16,14 @@ import codec
 import experiments
 import netsim
 import qoe
-from codec import rtp
-from codec.capture.files import write_pcap
-from codec.capture.h264_units import RtpUnits
-from codec.capture.units import Received
+from codec.capture.files.pcap import write_pcap
+from codec.capture.flows.received import Received
+from codec.capture.frames.rtp_units import RtpUnits
+from codec.coding.h264 import headers
 from codec.evalvid import dumps, traces
-from codec.h264 import headers
-from codec.sender import rtp_packets
-from codec.trace import trace_stream
+from codec.rtp import packet as rtp
+from codec.rtp.packetiser import rtp_packets
+from codec.stream.scan import trace_stream
 from experiments.tables.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

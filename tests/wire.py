@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import dpkt
 
-from codec import rtp
 from codec.capture.export import session_description
-from codec.h264 import nal
-from codec.stream import access_units
+from codec.coding.h264 import nal
+from codec.rtp import packet as rtp
+from codec.stream.stream import access_units
 
 A, B = bytes([192, 0, 2, 1]), bytes([192, 0, 2, 2])
 

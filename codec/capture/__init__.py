@@ -1,1 +1,1 @@
-"""Packet captures: files, flows, and the H.264 that they carry."""
+"""Packet captures, read in this order: files, network, flows and frames."""

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from codec.capture.files import write_pcap
-from codec.h264 import nal
-from codec.layers import count_layers
-from codec.sender import PAYLOAD_TYPE, rtp_packets
-from codec.stream import Stream
+from codec.capture.files.pcap import write_pcap
+from codec.coding.h264 import nal
+from codec.rtp.packetiser import PAYLOAD_TYPE, rtp_packets
+from codec.stream.layers import count_layers
+from codec.stream.stream import Stream
 
 PORT = 5004
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from codec.checking import check_as_is
+from codec.coding.h264 import nal
 from codec.evalvid.traces import RTP_BYTES
-from codec.extraction import extract
-from codec.h264 import nal
-from codec.layers import has_svc_slices
-from codec.stream import Stream
-from codec.video import Video
+from codec.stream.as_is import extract
+from codec.stream.idle_settings import check_as_is
+from codec.stream.layers import has_svc_slices
+from codec.stream.stream import Stream
+from codec.video.reader import Video
 
 
 def traced_stream(video: Video, trace: pd.DataFrame, path: Path) -> Stream | None:

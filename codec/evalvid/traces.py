@@ -8,11 +8,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from codec import rtp
-from codec.stream import Stream
+from codec.rtp.packet import HEADER_BYTES
+from codec.stream.stream import Stream
 
 RTP_BYTES = 12
-IP_UDP_BYTES = rtp.HEADER_BYTES - RTP_BYTES
+IP_UDP_BYTES = HEADER_BYTES - RTP_BYTES
 
 _LINE = re.compile(
     r"[0-9]{1,9}[\s;,]+([HIPBXA])[\s;,]+([0-9]{1,9})[\s;,]+([0-9]{1,6})[\s;,]+([0-9]{1,9}(?:[.,][0-9]*)?|-?inf|-?nan|1\.#\S*)[\s;,]*",

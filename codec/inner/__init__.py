@@ -1,22 +1,19 @@
 """What `experiments` may use of `codec` beyond its public names. Users get no promise about it."""
 
-from codec.audio import sound_windows, tracks
-from codec.caveats import warn_about_depth, warn_about_reading, warn_about_stream_depth
-from codec.checking import check_as_is, check_encoding
-from codec.comparing import (
-    in_limited_range,
-    in_matrix_of_stream,
-    in_one_matrix,
-    in_usual_matrix,
-    tagged_like,
+from codec.capture.mpegts.ts_files import packets_by_frame
+from codec.coding.decoder import Decoder
+from codec.coding.settings import DEFAULT_CRF, NO_B_FRAMES_IN_LAYERS
+from codec.live.decoder_errors import damaged_pictures
+from codec.receiver.concealment import (
+    CONCEALMENTS,
+    Span,
+    find_spans,
+    rebuild_span,
+    watch,
+    watch_span,
 )
-from codec.containers import coded_checksums, has_upper_layers, top_layer_size
-from codec.decoder import Decoder
-from codec.encoding import encode_pictures
-from codec.faults import damaged_pictures, packets_by_frame
-from codec.layers import check_show_layer, count_layers, has_svc_slices, layers_shown
-from codec.limits import as_frame_rate
-from codec.live_encoding import (
+from codec.receiver.reception import best_layers, judge_packets, lossless, with_layers_intact
+from codec.rtp.live_sender import (
     LiveEncoder,
     as_live,
     is_key_frame,
@@ -24,15 +21,29 @@ from codec.live_encoding import (
     save_live,
     video_bps,
 )
-from codec.playout import best_layers, judge_packets, lossless, with_layers_intact
-from codec.prediction import damaged_frames
-from codec.probe import check_not_input
-from codec.process import file_input, file_url, run_ffmpeg
-from codec.rebuilding import CONCEALMENTS, Span, find_spans, rebuild_span, watch, watch_span
-from codec.refresh import recovery_points, refreshed_slots, with_refreshes
-from codec.settings import DEFAULT_CRF, NO_B_FRAMES_IN_LAYERS
-from codec.stream import STREAM_SUFFIXES, access_units, places_in_source
-from codec.video import (
+from codec.stream.encoded import encode_pictures
+from codec.stream.idle_settings import check_as_is, check_encoding
+from codec.stream.layers import check_show_layer, count_layers, has_svc_slices, layers_shown
+from codec.stream.prediction import damaged_frames
+from codec.stream.refresh import recovery_points, refreshed_slots, with_refreshes
+from codec.stream.stream import STREAM_SUFFIXES, access_units, places_in_source
+from codec.stream.tracks import coded_checksums, has_upper_layers, top_layer_size
+from codec.stream.video_warnings import (
+    warn_about_depth,
+    warn_about_reading,
+    warn_about_stream_depth,
+)
+from codec.video.container import check_not_input
+from codec.video.ffmpeg_binary import file_input, file_url, run_ffmpeg
+from codec.video.limits import as_frame_rate
+from codec.video.matrices import (
+    in_limited_range,
+    in_matrix_of_stream,
+    in_one_matrix,
+    in_usual_matrix,
+    tagged_like,
+)
+from codec.video.reader import (
     SAMPLE_CLIPS,
     VideoLike,
     as_video,
@@ -41,7 +52,8 @@ from codec.video import (
     raw_options,
     stored_format,
 )
-from codec.writing import VIDEO_KINDS, write_pictures, write_preview
+from codec.video.sound import sound_windows, tracks
+from codec.video.writer import VIDEO_KINDS, write_pictures, write_preview
 
 __all__ = [
     "CONCEALMENTS",

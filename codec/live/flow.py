@@ -7,16 +7,22 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from codec import rtp
-from codec.capture import formats, ts_tables
-from codec.capture.datagram import PLAIN_HEADER_BYTES, Datagram
-from codec.capture.h264_units import RtpUnits
-from codec.capture.receiver import Receiver, receiver_for
-from codec.capture.sdp import Section, parameter_sets_for
-from codec.capture.ts_packets import PACKET_BYTES, is_transport_stream, sync_offset, without_parity
-from codec.capture.units import Received, nearest_step
-from codec.h264 import nal
+from codec.capture.flows import formats
+from codec.capture.flows.received import Received
+from codec.capture.flows.rtp_receiver import Receiver, receiver_for
+from codec.capture.flows.sdp import Section, parameter_sets_for
+from codec.capture.frames.rtp_units import RtpUnits
+from codec.capture.mpegts import ts_tables
+from codec.capture.mpegts.ts_packets import (
+    PACKET_BYTES,
+    is_transport_stream,
+    sync_offset,
+    without_parity,
+)
+from codec.capture.network.datagram import PLAIN_HEADER_BYTES, Datagram
+from codec.coding.h264 import nal
 from codec.live.programme import Chunk, ProgrammeReader
+from codec.rtp.packet import nearest_step, parse_rtp
 
 #: How long a packet may wait for an earlier one.
 REORDER_NS = 150 * 10**6
@@ -148,13 +154,13 @@ class LiveFlow:
         self._released += self._receiver.push(datagram)
 
     def _has_our_type(self, payload: bytes) -> bool:
-        packet = rtp.parse_rtp(payload)
+        packet = parse_rtp(payload)
         return bool(packet and self._format and packet.payload_type in self._format.payload_types)
 
     def _is_ts(self, payload: bytes) -> bool:
         if is_transport_stream(payload):
             return True
-        if (packet := rtp.parse_rtp(payload)) and is_transport_stream(packet.payload):
+        if (packet := parse_rtp(payload)) and is_transport_stream(packet.payload):
             return False
         if len(payload) < 3 * PACKET_BYTES:  # Too short to tell, as the end of a frame may be.
             return self._is_unaligned
@@ -196,7 +202,7 @@ def is_rtcp(payload: bytes) -> bool:
 
 
 def _format_of(sample: list[Datagram], sections: Sequence[Section]) -> formats.Format | None:
-    parsed = [(d.time_ns, packet) for d in sample if (packet := rtp.parse_rtp(d.payload))]
+    parsed = [(d.time_ns, packet) for d in sample if (packet := parse_rtp(d.payload))]
     for ssrc, _ in Counter(packet.ssrc for _, packet in parsed).most_common(1):
         own = [each for each in parsed if each[1].ssrc == ssrc]
         steps = [

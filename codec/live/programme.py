@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from codec.capture.ts_packets import PACKET_BYTES, START_CODE, Demultiplexer, TsPacket
-from codec.capture.ts_tables import Programme, ProgrammeMaps, Track
-from codec.capture.units import Received
-from codec.live.decoding import SOUND_DECODERS, VIDEO_DECODERS
+from codec.capture.flows.received import Received
+from codec.capture.mpegts.ts_packets import PACKET_BYTES, START_CODE, Demultiplexer, TsPacket
+from codec.capture.mpegts.ts_tables import Programme, ProgrammeMaps, Track
+from codec.live.decoders import SOUND_DECODERS, VIDEO_DECODERS
 
 
 class Chunk(NamedTuple):

@@ -175,7 +175,7 @@ def _with_colours(
     if stream is None:
         return observation
     for video in filter(None, (sent, original)):
-        stream = tagged_like(stream, video)
+        stream = dataclasses.replace(stream, format=tagged_like(stream.format, video))
     if original:
         warn_about_reading(original, has_own_timing=True)
     if original or observation.complete:

@@ -129,7 +129,7 @@ class Workspace:
             pictures, format = self.source_pictures(medium), medium.source.format
             with contextlib.ExitStack() as stack:
                 keep = None
-                if self.source_file(medium):  # Tracing decodes the stream, so it is to hand.
+                if self.source_file(medium) and not medium.is_layered:  # Tracing decodes it anyway.
                     partial = stack.enter_context(replacing(self._lossfree_path(medium)))
                     keep = functools.partial(_write, stack.enter_context(partial.open("wb")))
                 encode_pictures(

@@ -85,7 +85,7 @@ def _in_format_of(stream: codec.Stream, original: codec.Video) -> codec.Video:
 def _with_samples_of(stream: codec.Stream, original: codec.Video) -> codec.Video:
     """With the stream's depth, both lose their lowest bits in the same way when they are scored."""
     deep = dataclasses.replace(original.format, bit_depth=stream.format.bit_depth)
-    return in_matrix_of_stream(dataclasses.replace(original, format=deep), stream)
+    return in_matrix_of_stream(dataclasses.replace(original, format=deep), stream.format)
 
 
 def _thumbnails(pictures: Iterable[codec.Picture]) -> alignment.Thumbnails:

@@ -6,8 +6,8 @@ from support import command, drop_frames, ffmpeg, ffmpeg_decode, frames_of, rece
 
 import codec
 import experiments
-from codec.h264 import nal
-from codec.rebuilding import find_spans
+from codec.coding.h264 import nal
+from codec.receiver.concealment import find_spans
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(between key frames|cut to 8|is interlaced|variable frame rate)"

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from support import ffmpeg, ffmpeg_decode, frames_of, receive
 
 import codec
-from codec.h264 import nal, svc
-from codec.h264.bits import BitReader, escape, pack
-from codec.playout import lossless
-from codec.stream import access_units
+from codec.coding.h264 import nal, svc
+from codec.coding.h264.bits import BitReader, escape, pack
+from codec.receiver.reception import lossless
+from codec.stream.stream import access_units
 
 LAYERS, GOP, FRAMES = "48x32:32,96x64:36,96x64:26", 12, 48
 

@@ -13,14 +13,15 @@ from wire import seen, send, shifted
 
 import codec
 import netsim
-from codec import rtp
-from codec.capture import formats
-from codec.capture.datagram import Datagram, Findings
-from codec.capture.files import read_datagrams
-from codec.capture.h264_units import RtpUnits
-from codec.capture.mpegts import TsUnits
-from codec.capture.receiver import receiver_for
-from codec.capture.receiving import receive_capture
+from codec.capture.captured_flow import receive_capture
+from codec.capture.files.findings import Findings
+from codec.capture.flows import formats
+from codec.capture.flows.rtp_receiver import receiver_for
+from codec.capture.frames.rtp_units import RtpUnits
+from codec.capture.frames.ts_units import TsUnits
+from codec.capture.network.datagram import Datagram
+from codec.capture.network.unwrapper import read_datagrams
+from codec.rtp import packet as rtp
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ENCODERS = [

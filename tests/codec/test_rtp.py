@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import codec
-from codec import rtp
-from codec.capture.h264_units import RtpUnits
-from codec.capture.units import Received
-from codec.h264 import bits, nal
-from codec.sender import rtp_packets
+from codec.capture.flows.received import Received
+from codec.capture.frames.rtp_units import RtpUnits
+from codec.coding.h264 import bits, nal
+from codec.rtp import packet as rtp
+from codec.rtp.packetiser import rtp_packets
 
 M = 20
 

@@ -13,10 +13,11 @@ from support import command, ffmpeg, frames_of, receive
 
 import codec
 import experiments
-from codec import rtp
 from codec.capture.export import session_description
-from codec.capture.files import read_datagrams, write_pcap
-from codec.sender import rtp_packets
+from codec.capture.files.pcap import write_pcap
+from codec.capture.network.unwrapper import read_datagrams
+from codec.rtp import packet as rtp
+from codec.rtp.packetiser import rtp_packets
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 QOS = [

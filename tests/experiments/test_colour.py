@@ -15,9 +15,9 @@ from support import command, ffmpeg, ffmpeg_decode, frames_of
 
 import codec
 import experiments
-from codec.colour import Tags
-from codec.h264 import nal, vui
-from codec.h264.headers import parse_sps
+from codec.coding.h264 import nal, vui
+from codec.coding.h264.headers import parse_sps
+from codec.video.colour import Tags
 from experiments.sources import matching
 
 GREEN = (32, 192, 32)

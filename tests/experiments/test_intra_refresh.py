@@ -11,7 +11,7 @@ from support import command, drop_frames, ffmpeg, frames_of, receive
 
 import codec
 import experiments
-from codec.prediction import damaged_frames
+from codec.stream.prediction import damaged_frames
 from experiments.running import workspace
 from experiments.store import corrections
 from experiments.store.sequence import video_fingerprint
@@ -94,7 +94,7 @@ def run(study, folder):
 
 def as_the_first_release_ran(study, folder, monkeypatch):
     with monkeypatch.context() as release:
-        release.setattr(codec.trace, "with_refreshes", lambda stream: stream)
+        release.setattr(codec.stream.scan, "with_refreshes", lambda stream: stream)
         release.setattr(workspace, "with_refreshes", lambda stream: stream)
         run(study, folder)
     manifest = json.loads((folder / "manifest.json").read_text())

@@ -25,7 +25,7 @@ from support import command, moving_pictures
 
 import codec
 import experiments
-from codec.writing import write_pictures
+from codec.video.writer import write_pictures
 from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from support import ffmpeg
 
 import codec
-from codec import rtp
 from codec.capture.export import session_description
-from codec.capture.sdp import sections_of
-from codec.sender import rtp_packets
+from codec.capture.flows.sdp import sections_of
+from codec.rtp import packet as rtp
+from codec.rtp.packetiser import rtp_packets
 
 FRAMES = 7 * FPS
 #: The parser and the reordering of B frames hold back a few at the end.

@@ -10,10 +10,11 @@ from support import command, ffmpeg
 import codec
 import experiments
 import qoe
-from codec.faults import damaged_pictures, packets_by_frame
-from codec.h264 import nal
-from codec.stream import access_units
-from codec.writing import write_pictures
+from codec.capture.mpegts.ts_files import packets_by_frame
+from codec.coding.h264 import nal
+from codec.live.decoder_errors import damaged_pictures
+from codec.stream.stream import access_units
+from codec.video.writer import write_pictures
 from experiments.evidence import artefacts
 from qoe.moavi.alarms import CHECKS
 

@@ -4,7 +4,7 @@ from support import command, ffmpeg, moving_pictures, receive
 
 import codec
 import experiments
-from codec.writing import write_pictures
+from codec.video.writer import write_pictures
 from qoe.metrics import stamps
 
 pytestmark = pytest.mark.filterwarnings("ignore:Paired by")

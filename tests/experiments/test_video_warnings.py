@@ -12,7 +12,7 @@ from support import command, ffmpeg
 
 import codec
 import experiments
-from codec.timestamps import survey
+from codec.video.timestamps import survey
 from experiments.recipes.three_stages import ENCODER
 
 UNEVEN = ["-vf", "select='lt(mod(n,7),4)'", "-fps_mode", "vfr"]

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import command, moving_pictures
 
 import codec
-from codec.writing import write_pictures
+from codec.video.writer import write_pictures
 from experiments.evidence import measures, ntia_pairs, peers
 from experiments.scoring.metrics import measure_pictures
 from qoe.inner import Footage, Pair

@@ -12,7 +12,7 @@ import wire
 from support import command
 from wire import is_perfect, losing, pick, seen, send
 
-from codec import rtp
+from codec.rtp import packet as rtp
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

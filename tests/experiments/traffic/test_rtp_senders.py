@@ -8,10 +8,10 @@ from wire import is_perfect, losing, lost_slots, pick, send, shifted
 
 import codec
 import experiments
-from codec import rtp
 from codec.capture.export import session_description
-from codec.h264 import nal
-from codec.stream import access_units
+from codec.coding.h264 import nal
+from codec.rtp import packet as rtp
+from codec.stream.stream import access_units
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -1,0 +1,1 @@
+"""Capture files, as records of bytes with their times."""

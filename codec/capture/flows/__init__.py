@@ -1,0 +1,1 @@
+"""Datagrams become flows, whose packets are put in sending order."""

@@ -1,0 +1,1 @@
+"""A flow's packets become coded units, frames and a stream."""

@@ -1,0 +1,1 @@
+"""A packet log becomes what the viewer sees: play-out, concealment and the screen."""

@@ -1,0 +1,1 @@
+"""A stream becomes RTP packets."""

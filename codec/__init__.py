@@ -1,8 +1,8 @@
 """Video to packets, and a packet log back to frames."""
 
 from codec.coding.settings import Encoder
-from codec.receiver.concealment import rebuild
 from codec.receiver.reception import Reception, play_out
+from codec.receiver.screen import rebuild
 from codec.receiver.video_file import write_video
 from codec.rtp.packetiser import packetise
 from codec.stream.as_is import extract

@@ -152,7 +152,7 @@ def finish_run(run: Run) -> Simulation:
 
 
 def inside_of(simulation: Simulation) -> Inside:
-    return simulation._inside  # noqa: SLF001, RUF100
+    return simulation._inside  # noqa: SLF001
 
 
 def _is_a_list(traffic: object) -> bool:

@@ -165,7 +165,7 @@ class Model(ABC):
 
 def model_as_dict(model: Model) -> dict[str, Any]:
     """Return what the model's JSON file holds."""
-    return model._to_dict()
+    return model._to_dict()  # noqa: SLF001
 
 
 def model_from_dict(fields: dict[str, Any], kinds: Mapping[str, type[Model]]) -> Model:
@@ -174,4 +174,4 @@ def model_from_dict(fields: dict[str, Any], kinds: Mapping[str, type[Model]]) ->
     shared = {key: fields.pop(key) for key in ("labels", "conditions")}
     kind, (worst, best) = kinds[fields.pop("kind")], fields.pop("scale")
     shared |= {"ranges": ranges, "scale": (worst, best)}
-    return kind._from_parameters(fields, **shared)
+    return kind._from_parameters(fields, **shared)  # noqa: SLF001

@@ -8,6 +8,7 @@ import math
 import random
 
 import pytest
+from coded import H264, access_units
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ffmpeg, frames_of, receive
@@ -20,10 +21,12 @@ from codec.capture.files.pcap import write_pcap
 from codec.capture.flows.received import Received
 from codec.capture.frames.rtp_units import RtpUnits
 from codec.coding.h264 import headers
+from codec.coding.headers import Unsupported
 from codec.evalvid import dumps, traces
 from codec.rtp import packet as rtp
 from codec.rtp.packetiser import rtp_packets
 from codec.stream.scan import trace_stream
+from codec.stream.stream import units_of
 from experiments.tables.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -78,19 +81,20 @@ def only_our_errors():
 
 @given(seeds)
 def test_h264_headers(stream, seed):
-    sets = stream._parameter_sets(1)
-    for unit in (unit for frame in range(3) for _, unit in stream._units(frame)):
+    sets = headers.ParameterSets.of(access_units(stream)[0])
+    for unit in (unit for units in access_units(stream)[:3] for unit in units):
         bad = unit[:1] + mangled(unit[1:], seed, within=12)
-        with only_our_errors(), contextlib.suppress(KeyError):  # Which says: no such parameter set.
-            headers.ParameterSets().update(bad)
-            assert headers.parse_slice(bad, sets).type in "IPB"
+        # These two say that there is no such parameter set, and that it has slice groups.
+        with only_our_errors(), contextlib.suppress(KeyError, Unsupported):
+            headers.ParameterSets().note(bad)
+            assert sets.header(bad).type in "IPB"
 
 
 @given(seeds, st.sampled_from([60, None]))
 def test_h264_streams(stream, tmp_path, seed, within):
     (tmp_path / "s.h264").write_bytes(mangled(stream.path.read_bytes(), seed, within))
     with only_our_errors():
-        traced = trace_stream(tmp_path / "s.h264", stream.format)
+        traced = trace_stream(H264, tmp_path / "s.h264", stream.format)
         assert len(frames_of(receive(traced, "drop frames=1,12"))) == traced.shown_frames
 
 
@@ -101,7 +105,7 @@ def test_h264_streams(stream, tmp_path, seed, within):
 def test_rtp(datagrams, start):
     payloads = [start + data for data in datagrams]
     assert all(p is None or len(p.payload) < 30 + len(start) for p in map(rtp.parse_rtp, payloads))
-    reader = RtpUnits()
+    reader = RtpUnits(H264.payload)
     for number, payload in enumerate(payloads):
         assert all(unit.data for unit in reader.push(Received(number, 0, 0, 0, payload, number)))
 
@@ -111,7 +115,7 @@ def captures(stream, tmp_path_factory):
     folder = tmp_path_factory.mktemp("captures")
     sets = [
         rtp.RtpPacket(96, False, n, 0, 0x76716F65, u)
-        for n, u in enumerate(stream._parameter_sets(1).for_decoder())
+        for n, u in enumerate(units_of(stream).parameters())
     ]
     packets = [
         *sets,

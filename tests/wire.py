@@ -5,11 +5,11 @@ import struct
 from typing import NamedTuple
 
 import dpkt
+from coded import H264, access_units
 
 from codec.capture.export import session_description
 from codec.coding.h264 import nal
 from codec.rtp import packet as rtp
-from codec.stream.stream import access_units
 
 A, B = bytes([192, 0, 2, 1]), bytes([192, 0, 2, 2])
 
@@ -31,7 +31,7 @@ def send(stream, size=200, times_s=None, units=None):
     times_s = stream.frames["sent_s"].tolist() if times_s is None else times_s
     packets = []
     for frame, each in enumerate(units or access_units(stream)):
-        payloads = [part for unit in each for part in rtp.fragment(unit, size)]
+        payloads = [part for unit in each for part in H264.payload.split(unit, size)]
         stamp = 90_000 + round(90_000 * times_s[stream.frames["display"][frame]])
         for place, payload in enumerate(payloads, 1):
             packet = rtp.RtpPacket(96, place == len(payloads), 0, stamp, 0x1111, payload)

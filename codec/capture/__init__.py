@@ -1,1 +1,1 @@
-"""Packet captures, read in this order: files, network, flows and frames."""
+"""Packet captures. The data goes through files, network, flows and frames, in that order."""

@@ -1,4 +1,4 @@
-"""From capture files to one flow's packet log and, where it can be had, its H.264 stream."""
+"""From capture files to one flow's packet log and, where it can be had, its stream."""
 
 from __future__ import annotations
 
@@ -16,12 +16,14 @@ from codec.capture.flows.flow import SEEN_TWICE, Capture, Flow, joined, read_cap
 from codec.capture.flows.packet_log import numbers_in, packet_log, stamped_log
 from codec.capture.flows.received import Received
 from codec.capture.flows.rtp_receiver import receiver_for
-from codec.capture.flows.sdp import parameter_sets_for
+from codec.capture.flows.sdp import parameters_for
 from codec.capture.frames.captured_stream import stream_of
 from codec.capture.frames.rtp_units import RtpUnits
 from codec.capture.frames.ts_units import TsUnits
 from codec.capture.frames.unit import Unit
 from codec.capture.mpegts import ts_tables
+from codec.coding.codecs import codec_titles, find_codec
+from codec.coding.interface import Codec
 from codec.stream.stream import Stream
 
 USED = "are used"
@@ -95,7 +97,7 @@ def receive_capture(
     sdp_beside: str = "",
     trim: bool = False,
 ) -> CapturedFlow:
-    """Read one flow, chosen by its number from 1 or else by its kind, and write its H.264.
+    """Read one flow, chosen by its number from 1 or else by its kind, and write its stream.
 
     ``sdp`` counts before any description in the captures, and ``sdp_beside`` after them. ``trim``
     leaves out what was sent before the first packet that arrived, and after the last.
@@ -126,8 +128,9 @@ def _rebuilt(side: _Side | None, origin: _Side | None, path: Path, *, trim: bool
 
     stream, complete, why_no_stream = None, False, ""
     try:
-        units, sets = _units(source, is_senders=source is origin), _described_sets(source, side)
-        stream, log, complete = stream_of(units, sets, log, path, at_sender=source is origin)
+        codec, units = _units(source, is_senders=source is origin)
+        sets = _described_sets(source, side)
+        stream, log, complete = stream_of(codec, units, sets, log, path, at_sender=source is origin)
     except ValueError as error:
         why_no_stream = str(error).rstrip(".")
     has_repair = any(each.flow.format.rtx_types for each in filter(None, (side, origin)))
@@ -171,19 +174,17 @@ def _packets_only(side: _Side) -> CapturedFlow:
 
 def _described_sets(source: _Side, side: _Side | None) -> list[bytes]:
     flow = source.flow if source.flow.sections or not side else side.flow
-    if flow.format.kind != formats.H264:
+    if flow.format.codec is None:
         return []
-    return parameter_sets_for(flow.sections, min(flow.format.payload_types))
+    return parameters_for(flow.sections, flow.format.codec, min(flow.format.payload_types))
 
 
-def _units(source: _Side, *, is_senders: bool) -> list[Unit]:
+def _units(source: _Side, *, is_senders: bool) -> tuple[Codec, list[Unit]]:
     """A ValueError's message follows "because"."""
-    kind = source.flow.format.kind
-    if kind not in (formats.H264, formats.TS_IN_RTP, formats.TS_IN_UDP):
-        unknown = kind == formats.OTHER_RTP
-        raise ValueError(
-            "the flow is not H.264, or is encrypted" if unknown else f"the flow is {kind}"
-        )
+    kind, codec = source.flow.format.kind, source.flow.format.codec
+    if not codec and not source.flow.format.is_transport_stream:
+        what = f"not {codec_titles()}, or is encrypted" if kind == formats.OTHER_RTP else kind
+        raise ValueError(f"the flow is {what}")
     if any(datagram.cut for datagram in source.flow.datagrams):
         raise ValueError(
             "the capture kept only the start of each packet; capture with a snap length of 0"
@@ -192,32 +193,32 @@ def _units(source: _Side, *, is_senders: bool) -> list[Unit]:
         raise ValueError(
             "the sender's own capture lacks packets; analyse the receiver's alone for the video"
         )
-    reader: RtpUnits | TsUnits = RtpUnits()
-    if kind != formats.H264:
-        reader = TsUnits(_video_pid(source.packets), is_numbered=kind == formats.TS_IN_RTP)
+    if codec:
+        reader: RtpUnits | TsUnits = RtpUnits(codec.payload)
+    else:
+        pid, codec = _video_track(source.packets)
+        reader = TsUnits(pid, is_numbered=kind == formats.TS_IN_RTP)
     units = [unit for packet in source.packets for unit in reader.push(packet)] + reader.flush()
     if isinstance(reader, TsUnits) and reader.unexplained_gaps and source.flow.headers:
         cautions.warn(
             f"The video lacks MPEG-TS packets in {reader.unexplained_gaps} place(s) where no datagram "
             "is missing, so it was damaged before it was sent."
         )
-    return units
+    return codec, units
 
 
-def _video_pid(packets: list[Received]) -> int:
-    codecs = ts_tables.video_codecs(
-        packet.payload for packet in packets[:20_000] if packet.is_media
-    )
-    usable = [pid for pid, codec in codecs.items() if codec == ts_tables.H264]
-    if not codecs:
+def _video_track(packets: list[Received]) -> tuple[int, Codec]:
+    titles = ts_tables.video_codecs(each.payload for each in packets[:20_000] if each.is_media)
+    if not titles:
         raise ValueError("it holds no video frame")
-    if not usable:
-        raise ValueError(
-            f"its video is {next(iter(codecs.values()))}, and only clear H.264 is rebuilt"
-        )
-    if len(codecs) > 1:
-        cautions.warn(f"The stream has {len(codecs)} videos. That of PID {usable[0]} is rebuilt.")
-    return usable[0]
+    for pid, title in titles.items():
+        if codec := find_codec(title):
+            if len(titles) > 1:
+                cautions.warn(f"The stream has {len(titles)} videos. That of PID {pid} is rebuilt.")
+            return pid, codec
+    raise ValueError(
+        f"its video is {next(iter(titles.values()))}, and only clear {codec_titles()} is rebuilt"
+    )
 
 
 def _unreadable(capture: Capture) -> list[str]:
@@ -237,13 +238,11 @@ def _chosen(capture: Capture, number: int | None) -> list[Flow]:
         if not 1 <= number <= len(found):
             raise ValueError(f"{path} has flows 1 to {len(found)}, and no flow {number}.")
         return [found[number - 1]]
-    for kinds in ({formats.H264}, {formats.TS_IN_RTP, formats.TS_IN_UDP}):
-        fitting = successions([flow for flow in found if flow.format.kind in kinds])
-        if len(fitting) == 1:
-            return fitting[0]
-        if fitting:
-            break
-    raise NoSingleFlow(capture)
+    videos = [flow for flow in found if flow.format.codec]
+    fitting = successions(videos or [flow for flow in found if flow.format.is_transport_stream])
+    if len(fitting) != 1:
+        raise NoSingleFlow(capture)
+    return fitting[0]
 
 
 def _same_flow(side: _Side, far: Capture, *, is_joined: bool) -> _Side:

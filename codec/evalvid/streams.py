@@ -8,12 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from codec.coding.h264 import nal
 from codec.evalvid.traces import RTP_BYTES
 from codec.stream.as_is import extract
-from codec.stream.idle_settings import check_as_is
-from codec.stream.layers import has_svc_slices
-from codec.stream.stream import Stream
+from codec.stream.checks import check_as_is
+from codec.stream.stream import Stream, units_of
 from codec.video.reader import Video
 
 
@@ -30,10 +28,10 @@ def traced_stream(video: Video, trace: pd.DataFrame, path: Path) -> Stream | Non
             stacklevel=1,
         )
         return None
-    slices = stream.nals[stream.nals["nal_type"].isin(nal.SLICES)]
-    frame_bytes = slices.groupby("frame")["size_bytes"].sum()
+    frame_bytes = stream.nals[units_of(stream).are_pictures].groupby("frame")["size_bytes"].sum()
     all_bytes = stream.frames["size_bytes"]
-    if has_svc_slices(stream) and len(all_bytes) == len(trace) and _sizes_agree(all_bytes, trace):
+    has_layers = units_of(stream).are_of_upper_layers.any()
+    if has_layers and len(all_bytes) == len(trace) and _sizes_agree(all_bytes, trace):
         warnings.warn(
             "A dump does not say which SVC layer a packet is of, so a frame that lacks any packet "
             "is taken to be lost.",
@@ -56,5 +54,5 @@ def _sizes_agree(frame_bytes: pd.Series, trace: pd.DataFrame) -> bool:
 
 def with_units(log: pd.DataFrame, stream: Stream) -> pd.DataFrame:
     """Add ``nal`` and ``last_nal``. A dump names no slices, so a packet stands for its frame."""
-    first_nal, frame = stream._first_nal, log["frame"]
+    first_nal, frame = units_of(stream).first_rows, log["frame"]
     return log.assign(nal=first_nal[frame], last_nal=first_nal[frame + 1] - 1)

@@ -1,6 +1,6 @@
 """What `experiments` may use of `codec` to watch live channels."""
 
-from codec.capture.flows.sdp import Section, check_parameter_sets, sections_of
+from codec.capture.flows.sdp import Section, sections_of
 from codec.live.decoders import Previewer, SoundDecoder, VideoDecoder, luma_of
 from codec.live.flow import REORDER_NS, Counts, LiveFlow, is_rtcp
 from codec.live.loop import Loop
@@ -16,7 +16,6 @@ __all__ = [
     "Section",
     "SoundDecoder",
     "VideoDecoder",
-    "check_parameter_sets",
     "is_rtcp",
     "luma_of",
     "sections_of",

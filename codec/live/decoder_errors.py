@@ -1,4 +1,4 @@
-"""What a decoder finds wrong with a stream: errors, missing frames and missing packets."""
+"""What a decoder finds wrong with a stream: errors and missing frames."""
 
 from __future__ import annotations
 
@@ -8,10 +8,9 @@ from collections import deque
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from codec.coding.h264 import nal
-from codec.coding.h264.headers import ParameterSets, parse_slice
-from codec.coding.h264.sei import recovery_frame_count
-from codec.stream.tracks import configuration_of, units_in_packet
+from codec.coding.codecs import find_codec
+from codec.coding.headers import Header
+from codec.coding.interface import Codec
 from codec.video.container import opened_video
 
 _INTRA, _BIDIRECTIONAL = 1, 3  # FFmpeg's types of picture.
@@ -19,38 +18,37 @@ _MOST_IN_A_DECODER = 64
 
 
 class FrameGaps:
-    """Finds lost H.264 references, which FFmpeg conceals without a word."""
+    """Finds lost references, which FFmpeg conceals without a word."""
 
-    def __init__(self, extradata: bytes = b"") -> None:
-        self._sets, self._last_reference = ParameterSets(), -1
-        self._length_bytes, sets = configuration_of(extradata)
-        for unit in sets:
+    def __init__(self, codec: Codec, configuration: bytes) -> None:
+        self._codec, self._parser, self._last_reference = codec, codec.parser(), -1
+        parameters, self._units_in = codec.unpack(configuration)
+        for unit in parameters:
             with contextlib.suppress(ValueError):
-                self._sets.update(unit)
+                self._parser.note(unit)
 
     def read(self, packet: bytes) -> tuple[bool, int | None]:
         """Return whether it follows a gap, and how long a refresh takes if it begins one."""
-        refresh = None
+        codec, refresh = self._codec, None
         with contextlib.suppress(ValueError, LookupError):  # The decoder will object to it.
-            for unit in units_in_packet(packet, self._length_bytes):
-                self._sets.update(unit)
-                if nal.nal_type(unit) == nal.SEI and refresh is None:
-                    refresh = recovery_frame_count(unit)
-                if nal.nal_type(unit) in nal.SLICES:
-                    return self._follows_a_gap(unit), refresh
+            for unit in self._units_in(packet):
+                self._parser.note(unit)
+                if codec.type_of(unit) in codec.types.pictures:
+                    return self._follows_a_gap(self._parser.header(unit)), refresh
+                if refresh is None:
+                    refresh = codec.refresh_length(unit)
         return False, None
 
-    def _follows_a_gap(self, unit: bytes) -> bool:
-        header, last = parse_slice(unit, self._sets), self._last_reference
-        numbers = 2**header.sps.frame_num_bits
-        is_after_a_gap = (header.frame_num - last) % numbers > 1
-        if header.ref_idc or is_after_a_gap:  # A non-reference has the number after the last one.
-            own = (header.frame_num - (not header.ref_idc)) % numbers
-            self._last_reference = 0 if header.resets else own
-        return is_after_a_gap and last >= 0 and not header.idr and not header.sps.gaps_allowed
+    def _follows_a_gap(self, header: Header) -> bool:
+        last = self._last_reference
+        # One that is no reference has the number after the last reference's.
+        if header.is_reference or header.number.since(last) > 1:
+            own = header.number.since(0 if header.is_reference else 1)
+            self._last_reference = 0 if header.restarts_counts else own
+        return last >= 0 and header.follows_a_gap(last)
 
 
-class Decoded(NamedTuple):
+class CheckedFrame(NamedTuple):
     #: A frame of PyAV's.
     frame: Any
     #: Whether it has an error, or comes after one with no sound intra picture or refresh since.
@@ -65,14 +63,15 @@ class CheckedDecoder:
 
         self._av, self._context = av, context
         context.thread_count = 1  # With several threads, not every error reaches its frame.
-        self._gaps = FrameGaps(context.extradata or b"") if context.name == "h264" else None
+        codec = find_codec(context.name)
+        self._gaps = FrameGaps(codec, context.extradata or b"") if codec else None
         self._after_gaps: deque[int] = deque(maxlen=_MOST_IN_A_DECODER)
         #: The packets that begin an intra refresh, each with the references that it takes.
         self._refreshes: deque[tuple[int, int]] = deque(maxlen=_MOST_IN_A_DECODER)
         self._until_refreshed = math.inf
         self._count, self._has_begun, self._has_failed, self._is_broken = 0, False, False, False
 
-    def decode(self, packet: Any) -> list[Decoded]:
+    def decode(self, packet: Any) -> list[CheckedFrame]:
         """Take a packet of PyAV's, or None at the end."""
         if packet is not None:
             self._count += 1
@@ -90,7 +89,7 @@ class CheckedDecoder:
             self._has_failed = self._has_begun
             return []
 
-    def _checked(self, frame: Any) -> Decoded:
+    def _checked(self, frame: Any) -> CheckedFrame:
         is_intra = frame.key_frame or frame.pict_type == _INTRA
         is_corrupt = frame.is_corrupt and (self._has_begun or is_intra)
         is_reference = frame.pict_type != _BIDIRECTIONAL
@@ -103,7 +102,7 @@ class CheckedDecoder:
             self._follow_the_refresh(frame.pts)
         is_damaged = self._is_broken or is_corrupt or self._has_failed
         self._has_begun, self._has_failed = True, False
-        return Decoded(frame, is_damaged)
+        return CheckedFrame(frame, is_damaged)
 
     def _passes_a_gap(self, number: int) -> bool:
         """FFmpeg may give no picture for the very packet after a gap, so any later one counts."""

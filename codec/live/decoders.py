@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.live.decoder_errors import CheckedDecoder, Decoded
+from codec.coding.codecs import CODECS
+from codec.live.decoder_errors import CheckedDecoder, CheckedFrame
 from codec.video.colour import FULL_RANGE
 
 #: FFmpeg's decoder for each codec that a programme may list.
-VIDEO_DECODERS = {"H.264": "h264", "MPEG-2": "mpeg2video", "MPEG-1": "mpeg2video"}
+VIDEO_DECODERS = {"MPEG-2": "mpeg2video", "MPEG-1": "mpeg2video"}
+VIDEO_DECODERS |= {each.title: each.name for each in CODECS}
 SOUND_DECODERS = {
     "MP2": "mp3float",  # It reads all three layers.
     "AAC": "aac",
@@ -46,7 +48,7 @@ class VideoDecoder:
     def pixel_aspect(self) -> float:
         return float(self._context.sample_aspect_ratio or 1)
 
-    def decode(self, data: bytes) -> Iterator[Decoded]:
+    def decode(self, data: bytes) -> Iterator[CheckedFrame]:
         data, self._leading = self._leading + data, b""
         for packet in self._context.parse(data) if data else ():
             for decoded in self._decoder.decode(packet):

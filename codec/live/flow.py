@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from codec.capture.flows import formats
 from codec.capture.flows.received import Received
 from codec.capture.flows.rtp_receiver import Receiver, receiver_for
-from codec.capture.flows.sdp import Section, parameter_sets_for
+from codec.capture.flows.sdp import Section, parameters_for
 from codec.capture.frames.rtp_units import RtpUnits
-from codec.capture.mpegts import ts_tables
 from codec.capture.mpegts.ts_packets import (
     PACKET_BYTES,
     is_transport_stream,
@@ -20,7 +19,6 @@ from codec.capture.mpegts.ts_packets import (
     without_parity,
 )
 from codec.capture.network.datagram import PLAIN_HEADER_BYTES, Datagram
-from codec.coding.h264 import nal
 from codec.live.programme import Chunk, ProgrammeReader
 from codec.rtp.packet import nearest_step, parse_rtp
 
@@ -85,9 +83,9 @@ class LiveFlow:
     @property
     def parameter_sets(self) -> bytes:
         """Those of an SDP, which a new decoder needs before anything else."""
-        if not self._format or self.kind != formats.H264:
+        if not self._format or not (codec := self._format.codec):
             return b""
-        return nal.join(parameter_sets_for(self._sections, min(self._format.payload_types)))
+        return codec.join(parameters_for(self._sections, codec, min(self._format.payload_types)))
 
     def push(self, payload: bytes, time_ns: int) -> None:
         size_bytes = len(payload) + PLAIN_HEADER_BYTES
@@ -134,8 +132,8 @@ class LiveFlow:
             self.counts.rubbish += len(sample)
             return
         self._format, self._receiver = format, receiver_for(format, _MOST_WAITING)
-        self._reader = RtpUnits() if format.kind == formats.H264 else None
-        if format.kind in (formats.TS_IN_RTP, formats.TS_IN_UDP):
+        self._reader = RtpUnits(format.codec.payload) if format.codec else None
+        if format.is_transport_stream:
             self._reader = ProgrammeReader(self._programme)
         self._fruitless_since_ns, self._is_unaligned = None, False
         for datagram in sample:
@@ -189,11 +187,11 @@ class LiveFlow:
     def _chunks_of(self, packets: list[Received]) -> list[Chunk]:
         if isinstance(self._reader, ProgrammeReader):
             return self._reader.read(packets)
-        if self._reader is None:
+        if not self._reader or not self._format or not (codec := self._format.codec):
             return []
         # A unit whose start was lost is only its header.
         units = [u.data for packet in packets for u in self._reader.push(packet) if len(u.data) > 1]
-        return [Chunk(True, ts_tables.H264, nal.join(units), packets[-1].time_ns)] if units else []
+        return [Chunk(True, codec.title, codec.join(units), packets[-1].time_ns)] if units else []
 
 
 def is_rtcp(payload: bytes) -> bool:

@@ -1,18 +1,19 @@
-"""The receiver's clock: which frames are there, whole, when they are due."""
+"""Which frames are there, whole, when they are due. `vidqoe.playout` says when that is."""
 
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from codec.coding.h264 import nal
 from codec.stream.prediction import damaged_frames
-from codec.stream.stream import Stream
+from codec.stream.stream import Stream, shown_layers, units_of
+from vidqoe.playout import Playout, is_late
 
 #: A column of ``Stream.frames`` for MPEG-TS: how long before its decoding time a frame is sent.
 LEAD = "lead_s"
@@ -45,15 +46,18 @@ class Reception:
     log: pd.DataFrame = dataclasses.field(repr=False)
     fates: NDArray[np.str_] = dataclasses.field(repr=False)
     usable_nals: NDArray[np.bool_] = dataclasses.field(repr=False)
-    _layering: Layering | None = dataclasses.field(default=None, repr=False)
 
 
-class Layering(NamedTuple):
-    """The reception of each SVC layer that may be shown, from the base up."""
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class PlayedOut(Reception):
+    """A reception with what the screen needs beyond its public members."""
 
-    layers: list[Reception]
-    #: For each frame in decode order, the highest layer that came with its references, or -1.
-    best: NDArray[np.intp]
+    #: For each frame in decode order, how long after its capture it was due.
+    waits_s: NDArray[np.float64] | float = 0.0
+    #: The reception of each spatial or quality layer that may be shown, from the base up.
+    layers: Sequence[PlayedOut] = ()
+    #: With layers, the highest that came with its references in each frame, or -1.
+    best: NDArray[np.intp] | None = None
 
 
 def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) -> Reception:
@@ -86,82 +90,84 @@ def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) ->
         >>> codec.play_out(stream, log, playout_ms=200).fates.tolist()
         ['late', 'late', 'late']
     """
-    if not playout_ms >= 0:
-        raise ValueError(f"playout_ms={playout_ms} is out of range; give 0 or more.")
-    # A captured packet may carry several NAL units (up to ``last_nal``), or none (-1).
+    return receive(stream, log, Playout(playout_ms))
+
+
+def receive(stream: Stream, log: pd.DataFrame, playout: Playout) -> PlayedOut:
+    units, count = units_of(stream), len(stream.frames)
+    # A captured packet may carry several units (up to ``last_nal``), or none (-1).
     first = log["nal"].to_numpy()
     counts = np.where(first < 0, 0, np.asarray(log.get("last_nal", first)) - first + 1)
     packet = np.arange(len(log)).repeat(counts)
-    number = first[packet] + np.arange(len(packet)) - (counts.cumsum() - counts)[packet]
-    frames, kinds = stream.nals["frame"].to_numpy(), stream.nals["nal_type"].to_numpy()
-    carried = log[["sent_s", "arrived_s"]].iloc[packet].assign(frame=frames[number])
-    if LEAD in stream.frames:
-        carried["sent_s"] += stream.frames[LEAD].to_numpy()[frames[number]]
-    lost, late = carried["arrived_s"].isna().to_numpy(), is_late(carried, playout_ms)
+    row = first[packet] + np.arange(len(packet)) - (counts.cumsum() - counts)[packet]
+    frame = units.frames[row]
+    leads_s = stream.frames[LEAD].to_numpy() if LEAD in stream.frames else np.zeros(count)
+    lost, late, waits_s = _judge(log, packet, frame, leads_s, playout)
 
-    usable = np.zeros(len(kinds), bool)
-    usable[number] = True
-    usable[number[lost | late]] = False
-    usable |= np.isin(kinds, nal.PARAMETER_SETS)
-    base = kinds[number] != nal.SVC_SLICE
-    fates = frame_fates(frames[number][base], lost[base], late[base], len(stream.frames))
+    def fates_of(own: NDArray[np.bool_]) -> NDArray[np.str_]:
+        return _fates(frame[own], lost[own], late[own], count)
+
+    usable = np.zeros(len(units.frames), bool)
+    usable[row] = True
+    usable[row[lost | late]] = False
+    usable |= units.are_parameters
+    fates = fates_of(~units.are_of_upper_layers[row])
     missing = stream.nals["size_bytes"].to_numpy() == 0  # What a receiver's capture never saw.
-    fates[frames[missing]], usable[missing] = "lost", False
-    reception = Reception(stream, with_late(log, packet[late]), fates, usable)
-    if not stream._layers:
-        return reception
-    layer_of = stream._layer_numbers[number]
-    upper = [layer_of == layer for layer in range(1, len(stream._layers))]
-    upper_fates = [
-        frame_fates(frames[number][own], lost[own], late[own], len(fates)) for own in upper
-    ]
-    return _with_layers(reception, [fates, *upper_fates])
-
-
-def _with_layers(reception: Reception, fates_by_layer: list[NDArray[np.str_]]) -> Reception:
-    stream = reception.stream
-    # Frames may refer past an I frame that is no IDR, so only an IDR is sure to end the damage.
-    pattern = stream.frames[["display", "idr", "reference", "temporal_layer"]]
-    pattern = pattern.assign(type=np.where(pattern["idr"], "I", "P"))
-    layers, best = [], np.full(len(pattern), -1)
-    for number, (layer, fates) in enumerate(zip(stream._layers, fates_by_layer, strict=True)):
-        layers.append(Reception(layer, pd.DataFrame(), fates, reception.usable_nals[layer.rows]))
-        is_missing = fates != "ok"
-        best[~damaged_frames(pattern, np.where(is_missing, "lost", "ok"))] = number
-    fates = np.where(best >= 0, "ok", reception.fates)
-    return dataclasses.replace(reception, fates=fates, _layering=Layering(layers, best))
-
-
-def best_layers(reception: Reception) -> NDArray[np.intp] | None:
-    """Return ``Layering.best``, or None for a plain stream."""
-    return reception._layering.best if reception._layering else None
+    fates[units.frames[missing]], usable[missing] = "lost", False
+    reception = PlayedOut(stream, _with_late(log, packet[late]), fates, usable, waits_s=waits_s)
+    upper = [fates_of(units.layers[row] == layer) for layer in range(1, len(shown_layers(stream)))]
+    return _with_layers(reception, [fates, *upper])
 
 
 def judge_packets(
-    log: pd.DataFrame, playout_ms: float
+    log: pd.DataFrame, playout: Playout
 ) -> tuple[pd.DataFrame, NDArray[np.str_] | None]:
     """Play out a log whose stream is unknown. Return it with ``late``, and the frames' fates.
 
     With no column ``frame``, each packet is due by its own time, and there are no fates.
     """
-    has_frames = "frame" in log
-    frame = log["frame"].to_numpy() if has_frames else np.arange(len(log))
-    late, lost = is_late(log.assign(frame=frame), playout_ms), log["arrived_s"].isna().to_numpy()
-    fates = frame_fates(frame, lost, late, frame.max() + 1) if has_frames else None
-    return with_late(log, np.flatnonzero(late)), fates
+    packet = np.arange(len(log))
+    frame = log["frame"].to_numpy() if "frame" in log else packet
+    count = frame.max(initial=0) + 1
+    lost, late, _ = _judge(log, packet, frame, np.zeros(count), playout)
+    fates = _fates(frame, lost, late, count) if "frame" in log else None
+    return _with_late(log, packet[late]), fates
 
 
-def is_late(log: pd.DataFrame, playout_ms: float) -> NDArray[np.bool_]:
-    """Return which packets arrive over ``playout_ms`` after the first of their frame was sent."""
-    frame = log["frame"].to_numpy()
-    first_sent_s = np.full(frame.max(initial=0) + 1, np.inf)
-    np.fmin.at(first_sent_s, frame, log["sent_s"].to_numpy(float))
-    return np.asarray(
-        log["arrived_s"].to_numpy(float) > first_sent_s[frame] + playout_ms / 1e3 + 2e-9
-    )
+def _judge(
+    log: pd.DataFrame,
+    packet: NDArray[np.intp],
+    frame: NDArray[np.intp],
+    leads_s: NDArray[np.float64],
+    playout: Playout,
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.float64]]:
+    """Return which of these packets of these frames are lost and late, and each frame's wait.
+
+    A frame counts as captured when its first packet was sent, but for any lead.
+    """
+    sent_s, arrived_s = (log[name].to_numpy(float)[packet] for name in ("sent_s", "arrived_s"))
+    captured_s, whole_s = np.full((2, len(leads_s)), np.nan)
+    np.fmin.at(captured_s, frame, sent_s + leads_s[frame])
+    np.fmax.at(whole_s, frame, arrived_s)
+    lost = np.isnan(arrived_s)
+    whole_s[frame[lost]] = np.nan
+    whole_s[np.isnan(captured_s)] = np.nan
+    due_s = playout.due_times_s(captured_s, whole_s, _frame_bytes(log, packet, frame, len(leads_s)))
+    return lost, is_late(arrived_s, due_s[frame]), due_s - captured_s
 
 
-def frame_fates(
+def _frame_bytes(
+    log: pd.DataFrame, packet: NDArray[np.intp], frame: NDArray[np.intp], count: int
+) -> NDArray[Any]:
+    """A packet that carries several units of a frame counts once. A user's log may have no sizes."""
+    if "size_bytes" not in log:
+        return np.zeros(count)
+    is_first = (np.diff(packet, prepend=-1) != 0) | (np.diff(frame, prepend=-1) != 0)
+    sizes = log["size_bytes"].to_numpy(float, na_value=0)[packet]
+    return np.bincount(frame[is_first], sizes[is_first], count)
+
+
+def _fates(
     frame: NDArray[np.int64], lost: NDArray[np.bool_], late: NDArray[np.bool_], count: int
 ) -> NDArray[np.str_]:
     fates = np.full(count, "shed")
@@ -171,27 +177,39 @@ def frame_fates(
     return fates
 
 
-def with_late(log: pd.DataFrame, late_rows: NDArray[np.intp]) -> pd.DataFrame:
+def _with_late(log: pd.DataFrame, late_rows: NDArray[np.intp]) -> pd.DataFrame:
     codes = 2 * np.isnan(log["arrived_s"].to_numpy(float))
     codes[late_rows] = 1
     return log.assign(fate=np.array(["delivered", "late", "lost"], object)[codes])
 
 
-def lossless(stream: Stream, top_layer: int | None = None) -> Reception:
-    """Return the reception in which everything arrives, or every SVC layer up to one."""
-    whole, shed = (np.full(len(stream.frames), fate) for fate in ("ok", "shed"))
-    reception = Reception(stream, pd.DataFrame(), whole, np.ones(len(stream.nals), bool))
-    if not (count := len(stream._layers)):
+def _with_layers(reception: PlayedOut, fates_by_layer: list[NDArray[np.str_]]) -> PlayedOut:
+    if not (shown := shown_layers(reception.stream)):
         return reception
+    # Frames may refer past an I frame that is no IDR, so only an IDR is sure to end the damage.
+    pattern = reception.stream.frames[["display", "idr", "reference", "temporal_layer"]]
+    pattern = pattern.assign(type=np.where(pattern["idr"], "I", "P"))
+    layers, best = [], np.full(len(pattern), -1)
+    for number, (layer, fates) in enumerate(zip(shown, fates_by_layer, strict=True)):
+        layers.append(PlayedOut(layer, pd.DataFrame(), fates, reception.usable_nals[layer.rows]))
+        best[~damaged_frames(pattern, np.where(fates == "ok", "ok", "lost"))] = number
+    fates = np.where(best >= 0, "ok", reception.fates)
+    return dataclasses.replace(reception, fates=fates, layers=layers, best=best)
+
+
+def lossless(stream: Stream, top_layer: int | None = None) -> PlayedOut:
+    """Return the reception in which everything arrives, or every layer up to one."""
+    whole, shed = (np.full(len(stream.frames), fate) for fate in ("ok", "shed"))
+    reception = PlayedOut(stream, pd.DataFrame(), whole, np.ones(len(stream.nals), bool))
+    count = len(shown_layers(stream))
     sent = count if top_layer is None else top_layer + 1
     return _with_layers(reception, [whole] * sent + [shed] * (count - sent))
 
 
-def with_layers_intact(reception: Reception) -> Reception | None:
-    """Return the reception that shows the same SVC layers with no damage, or None for no layers."""
-    if reception._layering is None:
-        return None
-    intact = lossless(reception.stream)
-    assert intact._layering
-    layering = intact._layering._replace(best=reception._layering.best.clip(0))
-    return dataclasses.replace(intact, _layering=layering)
+def as_played_out(given: Reception | Stream) -> PlayedOut:
+    """A bare stream has no losses."""
+    if isinstance(given, Stream):
+        return lossless(given)
+    if isinstance(given, PlayedOut):
+        return given
+    return PlayedOut(given.stream, given.log, given.fates, given.usable_nals)

@@ -1,4 +1,4 @@
-"""Write received video to files."""
+"""Write received video to a file."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ import os
 import warnings
 from pathlib import Path
 
-from codec.coding.h264 import nal, vui
-from codec.receiver.concealment import find_spans, rebuild, rebuild_span
-from codec.receiver.reception import Reception, lossless
-from codec.stream.stream import Stream
+from codec.receiver.concealment import watch_span
+from codec.receiver.reception import PlayedOut, Reception, as_played_out
+from codec.receiver.screen import rebuild
+from codec.receiver.spans import find_spans
+from codec.stream.stream import Stream, units_of
+from codec.stream.units import Units
 from codec.video.container import check_not_input
-from codec.video.picture import tags_of
 from codec.video.writer import write_pictures
 
 
@@ -49,50 +50,39 @@ def write_video(
         190080
     """
     file = Path(path).expanduser()
-    if isinstance(reception, Stream):
-        reception = lossless(reception)
-    check_not_input(file, reception.stream.path)
-    if file.suffix == ".h264":
-        _write_repaired(reception, conceal, file)
+    played = as_played_out(reception)
+    check_not_input(file, played.stream.path)
+    if file.suffix == units_of(played.stream).codec.suffix:
+        _write_repaired(played, conceal, file)
     else:
-        write_pictures(rebuild(reception, conceal=conceal), reception.stream.format, file)
+        write_pictures(rebuild(played, conceal=conceal), played.stream.format, file)
 
 
-def _write_repaired(reception: Reception, conceal: str, path: Path) -> None:
-    format = reception.stream.format
-    signal = vui.Signal(format.full_range, tags_of(format))
+def _write_repaired(reception: PlayedOut, conceal: str, path: Path) -> None:
+    stream, frames = reception.stream, itertools.count()
+    codec, base = units_of(stream).codec, reception.layers[0] if reception.layers else reception
 
-    def tagged(unit: bytes) -> bytes:
-        return vui.with_signal(unit, signal) if nal.nal_type(unit) == nal.SPS else unit
+    def write(repaired: list[bytes]) -> None:
+        if reception.best is not None:
+            frame = next(frames)
+            repaired = _with_upper_layer(repaired, units_of(stream), frame, reception.best[frame])
+        out.write(codec.join(codec.state_colours(unit, stream.format) for unit in repaired))
 
-    def write(access_unit: list[bytes]) -> None:
-        if layering:
-            access_unit = _with_upper_layers(access_unit, reception, next(frames))
-        out.write(nal.join(map(tagged, access_unit)))
-
-    layering, frames = reception._layering, itertools.count()
-    base = layering.layers[0] if layering else reception
-    if layering:
+    if reception.layers:
         warnings.warn(
-            "The .h264 has SVC layers, of which FFmpeg and most players decode only the base. "
-            "For what the viewer saw, export y4m or mp4.",
+            f"The {codec.suffix} has SVC layers, of which FFmpeg and most players decode only the "
+            "base. For what the viewer saw, export y4m or mp4.",
             stacklevel=1,
         )
     with path.open("wb") as out:
         for span in find_spans(base):
-            for _ in rebuild_span(base, span, conceal, write):
+            for _ in watch_span(base, span, conceal, write):
                 pass
 
 
-def _with_upper_layers(repaired: list[bytes], reception: Reception, frame: int) -> list[bytes]:
-    """Add the upper layers' parameter sets, and the slices of the one that the frame shows."""
-    assert reception._layering
-    stream, best = reception.stream, reception._layering.best[frame]
-    delimiter, *of_the_base = repaired
-    sets, slices = [], []
-    for number, unit in stream._units(frame):
-        if nal.nal_type(unit) in nal.PARAMETER_SETS:
-            sets.append(unit)
-        elif best > 0 and stream._layer_numbers[number] == best:
-            slices.append(unit)
-    return [delimiter, *sets, *(unit for unit in of_the_base if unit not in sets), *slices]
+def _with_upper_layer(repaired: list[bytes], units: Units, frame: int, layer: int) -> list[bytes]:
+    """Add the upper layers' parameters, and the picture of the one that the frame shows."""
+    (opening, *of_the_base), rows = repaired, units.rows_of(frame)
+    parameters = units.read(row for row in rows if units.are_parameters[row])
+    upper = units.read(row for row in rows if layer > 0 and units.layers[row] == layer)
+    return [opening, *parameters, *(unit for unit in of_the_base if unit not in parameters), *upper]

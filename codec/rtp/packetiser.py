@@ -1,15 +1,15 @@
-"""The sender: which RTP packets a stream becomes, and when they leave."""
+"""Which RTP packets a stream becomes, and when they leave."""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from codec.coding.h264 import nal
-from codec.rtp.packet import CLOCK_HZ, HEADER_BYTES, RtpPacket, fragment
-from codec.stream.stream import Stream
+from codec.rtp.packet import CLOCK_HZ, HEADER_BYTES, RtpPacket
+from codec.stream.stream import Stream, units_of
 
 PAYLOAD_TYPE, _SSRC = 96, 0x76716F65
 
@@ -56,8 +56,8 @@ def packetise(
     """
     if not 16 <= payload_bytes <= 65_000:
         raise ValueError(f"payload_bytes={payload_bytes} is out of range; give 16 to 65000.")
-    nals = stream.nals
-    sent = ~nals["nal_type"].isin(nal.PARAMETER_SETS).to_numpy()
+    nals, units = stream.nals, units_of(stream)
+    sent = ~units.are_parameters
     limits = {"temporal": temporal_layers, "spatial": spatial_layers, "quality": quality_layers}
     for kind, count in limits.items():
         if count is not None:
@@ -65,13 +65,11 @@ def packetise(
                 raise ValueError(f"{kind}_layers={count} would send nothing; give 1 or more.")
             sent &= nals[f"{kind}_layer"].to_numpy() < count
     numbers = np.flatnonzero(sent)
-    size, step = nals["size_bytes"].to_numpy()[numbers], payload_bytes - 2
-    whole = size <= payload_bytes
-    counts = np.where(whole, 1, -((1 - size) // step))
-    payload = np.full(counts.sum(), payload_bytes)
-    payload[counts.cumsum() - 1] = np.where(whole, size, size + 1 - (counts - 1) * step)
+    counts, payload = units.codec.payload.sizes(
+        nals["size_bytes"].to_numpy()[numbers], payload_bytes
+    )
     numbers = numbers.repeat(counts)
-    frame = nals["frame"].to_numpy()[numbers]
+    frame = units.frames[numbers]
     packets = pd.DataFrame(
         {
             "frame": frame,
@@ -80,8 +78,7 @@ def packetise(
             "sent_s": stream.frames["sent_s"].to_numpy()[frame],
         }
     )
-    layers = stream._layer_numbers
-    return packets.assign(layer=layers[numbers]) if layers.any() else packets
+    return packets.assign(layer=units.layers[numbers]) if units.layers.any() else packets
 
 
 def rtp_packets(
@@ -90,12 +87,12 @@ def rtp_packets(
     """Yield the packets that a table from :func:`packetise` describes."""
     payload_bytes = int(packets["size_bytes"].max()) - HEADER_BYTES
     times_s, display = stream.frames["sent_s"].to_numpy(), stream.frames["display"].to_numpy()
-    sequence = first_sequence
+    units, sequence = units_of(stream), first_sequence
     for frame, numbers in packets.groupby("frame")["nal"].unique().items():
         shown_s = times_s[display[frame] if display[frame] >= 0 else frame]
         timestamp = first_timestamp + round(shown_s * CLOCK_HZ)
-        units = dict(stream._units(frame))
-        payloads = [part for n in numbers for part in fragment(units[n], payload_bytes)]
+        split = (units.codec.payload.split(unit, payload_bytes) for unit in units.read(numbers))
+        payloads = list(itertools.chain.from_iterable(split))
         for left, payload in zip(reversed(range(len(payloads))), payloads, strict=True):
             yield RtpPacket(PAYLOAD_TYPE, left == 0, sequence, timestamp, _SSRC, payload)
             sequence += 1

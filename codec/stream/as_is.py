@@ -1,4 +1,4 @@
-"""Take the H.264 out of any container, to send it as it is."""
+"""Make a stream by taking a file's own coded video out of its container."""
 
 from __future__ import annotations
 
@@ -8,23 +8,22 @@ import warnings
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from codec.coding.h264 import nal
-from codec.coding.h264.headers import ParameterSets, parse_slice
-from codec.stream.idle_settings import check_as_is
+from codec.coding.headers import Unsupported
+from codec.coding.interface import Codec
+from codec.stream.checks import check_as_is
 from codec.stream.layers import check_show_layer, count_layers, with_layers
 from codec.stream.scan import trace_stream
-from codec.stream.stream import Stream, display_among
-from codec.stream.tracks import units_of
+from codec.stream.stream import Stream, display_among, units_of
+from codec.stream.tracks import Sample, codec_in, units_in_track
 from codec.video import limits
 from codec.video.container import check_not_input
-from codec.video.reader import VideoLike, as_video
+from codec.video.reader import VideoLike, as_video, file_of
 
-_Tag = TypeVar("_Tag")
+_Tagged = tuple[Sample, bytes]
 _MAX_GAP_S, _ROUNDING_S = 60.0, 0.0011
 
 
@@ -65,10 +64,10 @@ def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str =
     check_not_input(file, video.path)
     check_as_is(video)
     try:
-        if video._is_raw:
-            raise ValueError("it is raw video, not H.264")
-        samples, offsets = write_units(from_first_picture(units_of(video.path), video.path), file)
-        stream = trace_stream(file, video._stored)
+        codec = codec_in(video)
+        tagged = _from_first_picture(codec, units_in_track(codec, video.path), video.path)
+        samples, offsets = _write(codec, tagged, file)
+        stream = trace_stream(codec, file, file_of(video).format)
     except ValueError as error:
         raise ValueError(
             f"{video.path} cannot be sent as it is, because {str(error).rstrip('.')}. "
@@ -82,8 +81,7 @@ def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str =
                 f"Only the base layer of {video.path} can be shown, because {error}. "
                 "Use --show-layer base."
             ) from None
-    slices = stream.nals[stream.nals["nal_type"].isin(nal.SLICES)]
-    first_offsets = slices.groupby("frame")["offset"].first()
+    first_offsets = stream.nals[units_of(stream).are_pictures].groupby("frame")["offset"].first()
     first_units = np.searchsorted(offsets, first_offsets, "right") - 1
     times_s, hidden = np.array(samples)[first_units].T
     display = stream.frames["display"].to_numpy()
@@ -109,49 +107,47 @@ def _sending_times_s(
     return steady_s
 
 
-def write_units(units: Iterable[tuple[_Tag, bytes]], path: Path) -> tuple[list[_Tag], list[int]]:
-    """Write tagged NAL units as Annex B, and return each one's tag and offset."""
-    tags, offsets = [], []
+def _write(codec: Codec, tagged: Iterable[_Tagged], path: Path) -> tuple[list[Sample], list[int]]:
+    """Return each unit's sample, and its offset in the file."""
+    samples = []
+
+    def units() -> Iterator[bytes]:
+        for sample, unit in tagged:
+            samples.append(sample)
+            yield unit
+
     with path.open("wb") as file:
-        for tag, unit in units:
-            tags.append(tag)
-            offsets.append(file.tell() + len(nal.START_CODE))
-            file.write(nal.START_CODE + unit)
-    return tags, offsets
+        return samples, codec.write(units(), file)
 
 
-def from_first_picture(
-    units: Iterable[tuple[_Tag, bytes]], name: object
-) -> Iterator[tuple[_Tag, bytes]]:
-    """Pass over what comes before the first intra picture that has its parameter sets."""
-    sets, skipped = ParameterSets(), False
-    kept: dict[bytes, tuple[_Tag, bytes]] = {}
-    leading: list[tuple[_Tag, bytes]] = []
-    remaining = iter(units)
-    for tag, unit in remaining:
-        kind = nal.nal_type(unit)
+def _from_first_picture(codec: Codec, tagged: Iterator[_Tagged], name: Path) -> Iterator[_Tagged]:
+    """Pass over what comes before the first intra picture that has its parameters."""
+    parser, types, skipped = codec.parser(), codec.types, False
+    parameters, leading = dict[bytes, _Tagged](), list[_Tagged]()
+    for sample, unit in tagged:
+        kind = codec.type_of(unit)
         try:
-            sets.update(unit)
-            header = parse_slice(unit, sets) if kind in nal.SLICES else None
-        except (LookupError, ValueError) as error:
-            if "FMO" in str(error):
-                raise
+            parser.note(unit)
+            header = parser.header(unit) if kind in types.pictures else None
+        except Unsupported:
+            raise
+        except (LookupError, ValueError):
             header = None
-        if header and header.type == "I" and header.first_mb == 0:
+        if header and header.type == "I" and header.is_first:
             if skipped:
                 warnings.warn(
                     f"{name} starts between key frames; it is used from the first.", stacklevel=1
                 )
-            yield from (*kept.values(), *leading, (tag, unit))
-            yield from remaining
+            yield from (*parameters.values(), *leading, (sample, unit))
+            yield from tagged
             return
-        if kind in nal.PARAMETER_SETS:
-            kept.pop(unit, None)
-            kept[unit] = (tag, unit)
-        elif kind in (*nal.SLICES, nal.SVC_SLICE):
+        if kind in types.parameters:
+            parameters.pop(unit, None)
+            parameters[unit] = (sample, unit)
+        elif kind in (*types.pictures, *types.upper_layers):
             leading, skipped = [], True
         else:
-            leading.append((tag, unit))
-    if not sets.sps or not sets.pps:
-        raise ValueError("its parameter sets (SPS and PPS) are missing")
+            leading.append((sample, unit))
+    if not parser.has_parameters:
+        raise ValueError(f"its {codec.parameters_title} are missing")
     raise ValueError("it holds no key frame")

@@ -1,6 +1,6 @@
 """Find where a stream that has intra refresh in place of key frames is sound again after a loss.
 
-Such a stream announces each refresh with a recovery point (clause D.2.8). The length that it gives
+Such a stream announces each refresh with a recovery point (H.264, D.2.8). The length that it gives
 is only a bound, which x264 overstates several times if there are B frames. So each refresh is
 tried: decoding starts there from a grey picture, and is compared with the loss-free decode.
 """
@@ -8,17 +8,14 @@ tried: decoding starts there from a grey picture, and is compared with the loss-
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import zlib
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from codec.coding.decoder import Decoder, Planes
-from codec.coding.h264 import nal, stand_ins
-from codec.coding.h264.headers import parse_slice
-from codec.coding.h264.sei import recovery_frame_count
-from codec.stream.stream import Stream
+from codec.stream.stream import Stream, units_of
 
 #: The column of ``Stream.frames``. It has the first sound frame of each refresh, and else -1.
 REFRESH_ENDS = "refresh_ends"
@@ -52,15 +49,12 @@ def refreshed_slots(frames: pd.DataFrame) -> dict[int, int]:
 
 def recovery_points(stream: Stream) -> dict[int, int]:
     """Return each frame that begins a refresh, with how many references it may take to end."""
-    frame_of = stream.nals["frame"].to_numpy()
-    is_predicted = (stream.frames["type"] != "I").to_numpy()[frame_of]
-    messages = np.flatnonzero((stream.nals["nal_type"] == nal.SEI) & is_predicted)
-    counts = {}
-    for number in messages.tolist():
-        ((_, unit),) = stream._read([number])
-        if (count := recovery_frame_count(unit)) is not None:
-            counts[int(frame_of[number])] = count
-    return counts
+    units = units_of(stream)
+    is_predicted = (stream.frames["type"] != "I").to_numpy()[units.frames]
+    rows = np.flatnonzero(np.isin(units.types, units.codec.types.messages) & is_predicted)
+    lengths = map(units.codec.refresh_length, units.read(rows))
+    pairs = zip(units.frames[rows].tolist(), lengths, strict=True)
+    return {frame: length for frame, length in pairs if length is not None}
 
 
 def _frames_until_recovered(stream: Stream, start: int, count: int) -> range:
@@ -85,26 +79,10 @@ def _first_sound_frame(stream: Stream, trial: range, lossfree: dict[int, int]) -
 
 def _checksums(stream: Stream, frames: range) -> Iterator[tuple[int, int]]:
     """Decode these frames alone. Chroma counts too, since it can take longer to recover."""
-    decoder = Decoder(stream.format, before_recovery=True)
-    outputs = decoder.decode(-1, _grey_reference(stream, frames.start)) if frames.start else []
-    for frame in frames:
-        yield from map(_checksum, outputs)
-        outputs = decoder.decode(frame, [unit for _, unit in stream._units(frame)])
-    yield from map(_checksum, [*outputs, *decoder.drain()])
-
-
-def _checksum(output: tuple[int, Planes]) -> tuple[int, int]:
-    frame, planes = output
-    return frame, zlib.crc32(b"".join(plane.tobytes() for plane in planes))
-
-
-def _grey_reference(stream: Stream, start: int) -> list[bytes]:
-    """Return the parameter sets, and a stand-in for the last reference before a frame.
-
-    With no reference at all, FFmpeg drops a frame whose ``frame_num`` happens to be 0.
-    """
-    last = int(np.flatnonzero(stream.frames["reference"].to_numpy()[:start]).max(initial=0))
-    first_slice = next(unit for _, unit in stream._units(last) if nal.nal_type(unit) in nal.SLICES)
-    header = parse_slice(first_slice, stream._parameter_sets(before_frame=last + 1))
-    grey = stand_ins.intra_picture(header, stream._spare_pps_id, stand_ins.grey_planes(header.sps))
-    return [*stream._parameter_sets(before_frame=start).for_decoder(), *grey]
+    units, start = units_of(stream), []
+    if frames.start:
+        references = np.flatnonzero(stream.frames["reference"].to_numpy()[: frames.start])
+        start = [(-1, units.codec.grey_start(units, references.max(initial=0), frames.start))]
+    coded = itertools.chain(start, ((frame, units.of_frame(frame)) for frame in frames))
+    for frame, planes in units.codec.decoder(stream.format, before_recovery=True).decode_all(coded):
+        yield frame, zlib.crc32(b"".join(plane.tobytes() for plane in planes))

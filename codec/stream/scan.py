@@ -1,4 +1,4 @@
-"""Find the frames of an Annex B file, and check that losses in it can be repaired."""
+"""Find the frames of a coded file, and check that losses in it can be repaired."""
 
 from __future__ import annotations
 
@@ -9,11 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from codec.coding.decoder import Decoder, checksum, cropped
-from codec.coding.h264 import nal
-from codec.coding.h264.headers import ParameterSets, SliceHeader, Sps, parse_slice
+from codec.coding.headers import Header, Layout, Parser, check_repairable
+from codec.coding.interface import Codec
 from codec.stream.refresh import with_refreshes
-from codec.stream.stream import Stream
+from codec.stream.stream import Stream, units_of
 from codec.video.picture import Picture, VideoFormat, check_size
 
 NAL_COLUMNS = [
@@ -28,7 +27,10 @@ NAL_COLUMNS = [
 
 
 def trace_stream(
-    path: Path, timing: VideoFormat, on_picture: Callable[[Picture], object] | None = None
+    codec: Codec,
+    path: Path,
+    timing: VideoFormat,
+    on_picture: Callable[[Picture], object] | None = None,
 ) -> Stream:
     """Read the stream's headers and decode it once, which gives the display order.
 
@@ -37,123 +39,103 @@ def trace_stream(
     ValueError's message continues the sentence "The stream cannot be used because ...".
     """
     with path.open("rb") as file:
-        nals, frames, sps = scan(nal.read(file))
-    format = stream_format(sps, timing)
-    if not nals["temporal_layer"].any():  # With no SVC ids, B frames make the upper layers.
+        nals, frames, layout = scan(codec, codec.read(file))
+    if not nals["temporal_layer"].any():  # Where no unit states one, B frames make the layers.
         is_b = (frames["type"] == "B").to_numpy()
         pyramid = (is_b & frames["reference"]).any()
         layers = np.where(frames["reference"], is_b, 1 + pyramid)
         nals["temporal_layer"] = layers[nals["frame"]].astype(int)
-    by_frame = nals[~nals["nal_type"].isin(nal.PARAMETER_SETS)].groupby("frame")
+    by_frame = nals[~nals["nal_type"].isin(codec.types.parameters)].groupby("frame")
     frames["temporal_layer"] = by_frame["temporal_layer"].max()
     frames["size_bytes"] = by_frame["size_bytes"].sum()
-    frames["sent_s"] = (frames["frame"] / float(format.fps)).round(9)
-    display, crc32 = decode_once(Stream(path, format, frames, nals), sps, on_picture)
+    frames["sent_s"] = (frames["frame"] / float(timing.fps)).round(9)
+    stream = Stream(path, stream_format(layout, timing), frames, nals, _codec=codec)
+    display, crc32 = decode_once(stream, layout, on_picture)
     frames.insert(1, "display", display)
     frames["crc32"] = crc32
-    return with_refreshes(Stream(path, format, frames, nals))
+    return with_refreshes(stream)
 
 
-def stream_format(sps: Sps, timing: VideoFormat) -> VideoFormat:
-    check_size(*sps.size)
+def stream_format(layout: Layout, timing: VideoFormat) -> VideoFormat:
+    check_size(*layout.size)
+    width, height = layout.size
+    chroma = "420" if layout.chroma == "400" else layout.chroma
     return dataclasses.replace(
-        timing,
-        width=sps.size[0],
-        height=sps.size[1],
-        chroma={2: "422", 3: "444"}.get(sps.chroma_format, "420"),
-        bit_depth=sps.luma_bits,
+        timing, width=width, height=height, chroma=chroma, bit_depth=layout.bit_depth
     )
 
 
-def scan(units: Iterable[tuple[int, bytes]]) -> tuple[pd.DataFrame, pd.DataFrame, Sps]:
-    """Return the tables of NAL units and of frames, from each unit's offset and bytes."""
-    sets, rows, frames = ParameterSets(), list[list[int]](), list[list[object]]()
-    first: SliceHeader | None = None
-    last: SliceHeader | None = None
-    reference_num, assigned = 0, 0
+def scan(
+    codec: Codec, units: Iterable[tuple[int, bytes]]
+) -> tuple[pd.DataFrame, pd.DataFrame, Layout]:
+    """Return the tables of units and of frames, from each unit's offset and bytes."""
+    parser, rows, frames = codec.parser(), list[list[int]](), list[list[object]]()
+    first: Header | None = None
+    last: Header | None = None
+    last_number, assigned = 0, 0
     for offset, unit in units:
-        kind = nal.nal_type(unit)
-        rows.append([-1, kind, *(nal.svc_layers(unit) or (0, 0, 0)), offset, len(unit)])
-        header = _read_header(unit, sets, len(frames))
+        kind = codec.type_of(unit)
+        rows.append([-1, kind, *parser.layers_of(unit), offset, len(unit)])
+        header = _read_header(codec, parser, unit, len(frames))
         if header is not None:
             first = first or header
             if last is None or _starts_frame(last, header):
                 check_repairable(header, first, len(frames))
-                _check_nothing_missing(header, len(frames), reference_num)
-                if header.ref_idc or not frames:
-                    reference_num = 0 if header.resets else header.frame_num
-                frames.append([len(frames), header.type, header.idr, header.ref_idc > 0])
+                if frames and header.follows_a_gap(last_number):
+                    raise ValueError(f"pictures are already missing before frame {len(frames)}")
+                if header.is_reference or not frames:
+                    last_number = 0 if header.restarts_counts else header.number.value
+                frames.append([len(frames), header.type, header.is_key, header.is_reference])
             frames[-1][1] = max(str(frames[-1][1]), header.type, key="IPB".index)
-            if len(rows) > 1 and rows[-2][1] == nal.SVC_PREFIX:
-                rows[-1][2] = rows[-2][2]
             last = header
-        if header is not None or (frames and kind in nal.TRAILING):
+        if header is not None or (frames and kind in codec.types.trailing):
             for row in rows[assigned:]:
                 row[0] = len(frames) - 1
             assigned = len(rows)
     if first is None:
-        raise ValueError("it holds no H.264 picture")
+        raise ValueError(f"it holds no {codec.title} picture")
     return (
         pd.DataFrame(rows[:assigned], columns=NAL_COLUMNS),
         pd.DataFrame(frames, columns=["frame", "type", "idr", "reference"]),
-        first.sps,
+        first.layout,
     )
 
 
-def _read_header(unit: bytes, sets: ParameterSets, frame: int) -> SliceHeader | None:
-    if nal.nal_type(unit) in nal.PARTITIONS:
-        raise ValueError("it uses data partitioning, which FFmpeg cannot decode")
+def _read_header(codec: Codec, parser: Parser, unit: bytes, frame: int) -> Header | None:
+    if (kind := codec.type_of(unit)) in codec.types.refused:
+        raise ValueError(codec.types.refused[kind])
     try:
-        sets.update(unit)
-        return parse_slice(unit, sets) if nal.nal_type(unit) in nal.SLICES else None
+        parser.note(unit)
+        return parser.header(unit) if kind in codec.types.pictures else None
     except LookupError:
-        raise ValueError(f"the parameter sets (SPS and PPS) of frame {frame} are missing") from None
+        raise ValueError(f"the {codec.parameters_title} of frame {frame} are missing") from None
     except ValueError as error:
         raise ValueError(f"a header near frame {frame} cannot be read: {error}") from None
 
 
-def _starts_frame(last: SliceHeader, header: SliceHeader) -> bool:
-    """Tell the first slice of a picture (clause 7.4.1.2.4)."""
-    return not header.redundant and (
-        header.identity_bits != last.identity_bits
-        or header.idr != last.idr
-        or (header.ref_idc == 0) != (last.ref_idc == 0)
-        or header.first_mb == 0
+def _starts_frame(last: Header, header: Header) -> bool:
+    """These are the rules of H.264's clause 7.4.1.2.4, which also hold where slices are missing."""
+    return not header.is_redundant and (
+        header.is_first
+        or header.identity != last.identity
+        or header.is_key != last.is_key
+        or header.is_reference != last.is_reference
     )
 
 
-def check_repairable(header: SliceHeader, first: SliceHeader, frame: int) -> None:
-    sps = header.sps
-    if not sps.progressive:
-        raise ValueError("it is interlaced")
-    if sps.separate_planes or (sps.chroma_format and sps.luma_bits != sps.chroma_bits):
-        raise ValueError("its colour planes are coded apart or at different depths")
-    layouts = {(s.size, s.crop, s.chroma_format, s.luma_bits) for s in (sps, first.sps)}
-    if len(layouts) > 1:
-        raise ValueError(f"its picture size or format changes at frame {frame}")
-
-
-def _check_nothing_missing(header: SliceHeader, frame: int, last_num: int) -> None:
-    sps = header.sps
-    step = (header.frame_num - last_num) % 2**sps.frame_num_bits
-    if frame and not header.idr and step > 1 and not sps.gaps_allowed:
-        raise ValueError(f"pictures are already missing before frame {frame}")
-
-
 def decode_once(
-    stream: Stream, sps: Sps, on_picture: Callable[[Picture], object] | None = None
+    stream: Stream, layout: Layout, on_picture: Callable[[Picture], object] | None = None
 ) -> tuple[list[int], list[int]]:
     """Return each frame's place on the screen, and its checksum."""
-    count = len(stream.frames)
-    display, crc32, shown = [-1] * count, [0] * count, 0
-    decoder = Decoder(stream.format)
-    for frame in range(count + 1):
-        units = [unit for _, unit in stream._units(frame)] if frame < count else None
-        for done, planes in decoder.drain() if units is None else decoder.decode(frame, units):
-            display[done], crc32[done] = shown, checksum(planes)
-            shown += 1
-            if on_picture:
-                on_picture(cropped(planes, sps, stream.format))
-    if not shown:
+    units, count = units_of(stream), len(stream.frames)
+    display, crc32 = [-1] * count, [0] * count
+    decoder = units.codec.decoder(stream.format)
+    for place, decoded in enumerate(
+        decoder.decode_all((n, units.of_frame(n)) for n in range(count))
+    ):
+        display[decoded.frame], crc32[decoded.frame] = place, decoded.checksum()
+        if on_picture:
+            on_picture(decoded.picture(layout, stream.format))
+    if max(display) < 0:
         raise ValueError("FFmpeg decodes no picture of it")
     return display, crc32

@@ -1,4 +1,4 @@
-"""An H.264 stream on disk, with its frame and NAL traces."""
+"""A coded stream on disk, with its tables of frames and of units."""
 
 from __future__ import annotations
 
@@ -9,20 +9,20 @@ import os
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from codec.coding.h264 import nal, svc, vui
-from codec.coding.h264.headers import ParameterSets, parse_slice
-from codec.video.picture import VideoFormat, tags_of, with_tags
+from codec.coding.codecs import USUAL_CODEC, find_codec
+from codec.coding.interface import Codec
+from codec.stream.units import Units
+from codec.video.picture import VideoFormat
 
 #: A column of a captured stream's frames: how many that are shown just before it were not captured.
 UNSEEN = "unseen_before"
 #: The files of a saved stream. The last is written last, and marks the others as whole.
-STREAM_SUFFIXES = (".h264", ".frames.csv", ".nals.csv", ".json")
+STREAM_SUFFIXES = (USUAL_CODEC.suffix, ".frames.csv", ".nals.csv", ".json")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +62,9 @@ class Stream:
     frames: pd.DataFrame = dataclasses.field(repr=False)
     nals: pd.DataFrame = dataclasses.field(repr=False)
     # How many SVC layers the viewer may be shown, each at the size of `format`. With 0, the
-    # stream is taken for plain H.264.
+    # stream is taken for a plain one.
     _layers_shown: int = dataclasses.field(default=0, repr=False)
+    _codec: Codec = dataclasses.field(default=USUAL_CODEC, repr=False)
 
     @functools.cached_property
     def shown_frames(self) -> int:
@@ -81,6 +82,8 @@ class Stream:
         stated = {name: value for name, value in fields.items() if value is not None}
         if self._layers_shown:
             stated["layers_shown"] = self._layers_shown
+        if self._codec.name != USUAL_CODEC.name:
+            stated["codec"] = self._codec.name
         text = json.dumps(stated, default=str, indent=1)
         self.path.with_suffix(".json").write_text(text + "\n")
 
@@ -101,83 +104,39 @@ class Stream:
         file = Path(path).expanduser()
         format = json.loads(file.with_suffix(".json").read_text())
         format |= {key: Fraction(format[key]) for key in ("fps", "pixel_aspect")}
-        layers_shown = format.pop("layers_shown", 0)
+        layers_shown, name = format.pop("layers_shown", 0), format.pop("codec", USUAL_CODEC.name)
+        if (codec := find_codec(name)) is None:
+            raise ValueError(f"{file} has the codec {name}, which needs a later vidqoe.")
         frames = pd.read_csv(file.with_suffix(".frames.csv"))
         nals = pd.read_csv(file.with_suffix(".nals.csv"))
         if file.stat().st_size < (nals["offset"] + nals["size_bytes"]).max():
             raise ValueError(f"{file} is shorter than its trace says: it is truncated.")
-        return cls(file, VideoFormat(**format), frames, nals, layers_shown)._with_coded_tags()
-
-    def _with_coded_tags(self) -> Stream:
-        """Add the colour tags of the first SPS, which a saved format may lack."""
-        first_sps = np.flatnonzero(self.nals["nal_type"] == nal.SPS)[:1]
-        tags = tags_of(self.format)
-        for _, unit in self._read(first_sps.tolist()):
-            tags = tags.filled_from(vui.read_signal(unit).tags)
-        return dataclasses.replace(self, format=with_tags(self.format, tags))
-
-    @functools.cached_property
-    def _layer_numbers(self) -> NDArray[np.intp]:
-        """Each NAL unit's place among the spatial and quality layers, from 0 at the base."""
-        ids = 16 * self.nals["spatial_layer"].to_numpy() + self.nals["quality_layer"].to_numpy()
-        return np.unique(ids, return_inverse=True)[1]
+        saved = VideoFormat(**format)  # It may lack colours that the stream itself states.
+        tagged = codec.with_stated_colours(saved, Units(codec, file, saved, nals).parameters())
+        return cls(file, tagged, frames, nals, layers_shown, codec)
 
     @functools.cached_property
     def _layers(self) -> list[Layer]:
-        """The layers that may be shown, from the base up."""
         return [Layer.of(self, number) for number in range(self._layers_shown)]
 
-    def _units(self, frame: int) -> list[tuple[int, bytes]]:
-        """Return the number and the bytes of each NAL unit of a frame."""
-        return self._read(range(self._first_nal[frame], self._first_nal[frame + 1]))
-
-    def _parameter_sets(self, before_frame: int) -> ParameterSets:
-        sets = ParameterSets()
-        for frame, unit in self._parameter_set_changes:
-            if frame < before_frame:
-                sets.update(unit)
-        return sets
-
     @functools.cached_property
-    def _parameter_set_changes(self) -> list[tuple[int, bytes]]:
-        rows = np.flatnonzero(self.nals["nal_type"].isin([nal.SPS, nal.PPS]))
-        sets, changes = ParameterSets(), []
-        for number, unit in self._read(rows.tolist()):
-            if unit not in sets.units.values():
-                sets.update(unit)
-                changes.append((int(self.nals["frame"].iat[number]), unit))
-        return changes
+    def _units(self) -> Units:
+        return Units(self._codec, self.path, self.format, self.nals)
 
-    @functools.cached_property
-    def _spare_pps_id(self) -> int:
-        """A PPS id that the stream never uses."""
-        sets = self._parameter_sets(len(self.frames))
-        spare = set(range(256)) - set(sets.pps)
-        if not spare:
-            raise ValueError(f"{self.path} uses all 256 PPS ids, and repair needs one. Encode it.")
-        return min(spare)
 
-    @functools.cached_property
-    def _first_nal(self) -> NDArray[np.intp]:
-        return np.searchsorted(self.nals["frame"].to_numpy(), np.arange(len(self.frames) + 1))
+def units_of(stream: Stream) -> Units:
+    """Return its coded units, with their codec. They are no member, since that would be public."""
+    return stream._units  # noqa: SLF001
 
-    @functools.cached_property
-    def _extents(self) -> NDArray[Any]:
-        return np.asarray(self.nals[["offset", "size_bytes"]])
 
-    def _read(self, numbers: range | list[int]) -> list[tuple[int, bytes]]:
-        units = []
-        with self.path.open("rb", buffering=0) as file:
-            for number in numbers:
-                offset, size_bytes = self._extents[number]
-                file.seek(offset)
-                units.append((number, file.read(size_bytes)))
-        return units
+def shown_layers(stream: Stream) -> list[Layer]:
+    """Return the layers that a viewer may be shown, from the base up. A plain stream has none."""
+    return stream._layers  # noqa: SLF001
 
 
 @dataclass(frozen=True, eq=False)
 class Layer(Stream):
-    """One SVC layer of a stream, read from the same file as if it were plain H.264."""
+    """One spatial or quality layer, read from the same file as if it were a plain stream."""
 
     #: The row of the whole stream's ``nals`` for each of this layer's.
     rows: NDArray[np.intp] = dataclasses.field(repr=False, kw_only=True)
@@ -185,35 +144,26 @@ class Layer(Stream):
     @classmethod
     def of(cls, stream: Stream, number: int) -> Layer:
         """Every layer has the base's pattern of frames, so it shares the table of frames."""
-        kinds = stream.nals["nal_type"].to_numpy()
+        units = units_of(stream)
+        syntax = units.codec.layers
+        assert syntax
+        is_upper = np.isin(units.types, list(syntax.plain_types))
+        is_own = ~is_upper
         if number:
-            is_own = (kinds == nal.SVC_SLICE) & (stream._layer_numbers == number)
-            rows = np.flatnonzero(is_own | np.isin(kinds, [nal.SUBSET_SPS, nal.PPS]))
-        else:
-            rows = np.flatnonzero(~np.isin(kinds, [nal.SVC_SLICE, nal.SUBSET_SPS]))
-        nals = stream.nals.iloc[rows].reset_index(drop=True)
-        nals["nal_type"] = nals["nal_type"].replace(
-            {nal.SVC_SLICE: nal.SLICE, nal.SUBSET_SPS: nal.SPS}
-        )
-        layer = cls(stream.path, stream.format, stream.frames, nals, rows=rows)
-        first = next(unit for _, unit in layer._units(0) if nal.nal_type(unit) in nal.SLICES)
-        width, height = parse_slice(first, layer._parameter_sets(before_frame=1)).sps.size
+            is_of_another = units.are_of_upper_layers & (units.layers != number)
+            is_own = (is_upper & ~is_of_another) | np.isin(units.types, syntax.shared_types)
+        nals = stream.nals[is_own].reset_index(drop=True)
+        nals["nal_type"] = nals["nal_type"].replace(dict(syntax.plain_types))
+        rows = np.flatnonzero(is_own)
+        layer = cls(stream.path, stream.format, stream.frames, nals, 0, units.codec, rows=rows)
+        width, height = units_of(layer).layout.size
         format = dataclasses.replace(stream.format, width=width, height=height)
         return dataclasses.replace(layer, format=format)
 
-    def _read(self, numbers: range | list[int]) -> list[tuple[int, bytes]]:
-        return [(number, _as_plain(unit)) for number, unit in super()._read(numbers)]
-
-
-def _as_plain(unit: bytes) -> bytes:
-    if nal.nal_type(unit) == nal.SVC_SLICE:
-        return svc.plain_slice(unit)
-    return svc.plain_sps(unit) if nal.nal_type(unit) == nal.SUBSET_SPS else unit
-
-
-def access_units(stream: Stream) -> list[list[bytes]]:
-    """Return the NAL units of every frame, in decode order."""
-    return [[unit for _, unit in stream._units(frame)] for frame in range(len(stream.frames))]
+    @functools.cached_property
+    def _units(self) -> Units:
+        assert self._codec.layers
+        return Units(self._codec, self.path, self.format, self.nals, self._codec.layers.as_plain)
 
 
 def display_among(display: NDArray[np.int64], is_shown: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import warnings
 
 from codec.stream.stream import Stream
-from codec.stream.tracks import has_upper_layers
-from codec.video.reader import Video
+from codec.stream.tracks import top_layer_size
+from codec.video.reader import Video, file_of
 
 
 def warn_about_reading(
@@ -14,21 +14,21 @@ def warn_about_reading(
 ) -> None:
     """A caller that ``has_own_timing`` takes the pictures' times from elsewhere."""
     warn_about_depth(video)
-    if has_upper_layers(video):
+    if top_layer_size(video):
         warnings.warn(
             f"{video.path} has SVC layers, and only its base layer is read. To get the top layer, "
             "transmit it with --as-is --show-layer best --link ideal --videos y4m.",
             stacklevel=1,
         )
-    traits = video._traits
-    if traits.interlaced:
+    file = file_of(video)
+    if file.interlaced:
         warnings.warn(
             f"{video.path} is interlaced, and each pair of fields is taken as one picture, so "
             "motion looks combed. Deinterlace it first, as with FFmpeg's filter yadif.",
             stacklevel=1,
         )
-    goes_by_timestamps = video.format.fps != video._stored.fps
-    if not traits.timing.uneven_steps_s or goes_by_timestamps or has_own_timing:
+    goes_by_timestamps = video.format.fps != file.format.fps
+    if not file.timing.uneven_steps_s or goes_by_timestamps or has_own_timing:
         return
     if has_lost_packets:
         warnings.warn(
@@ -37,7 +37,7 @@ def warn_about_reading(
             stacklevel=1,
         )
     else:
-        shortest_ms, longest_ms = (1e3 * step_s for step_s in traits.timing.uneven_steps_s)
+        shortest_ms, longest_ms = (1e3 * step_s for step_s in file.timing.uneven_steps_s)
         warnings.warn(
             f"{video.path} has a variable frame rate, with {shortest_ms:,.0f} to {longest_ms:,.0f} "
             f"ms between pictures. They are taken in order, at a steady {float(video.format.fps):.4g} "
@@ -48,7 +48,7 @@ def warn_about_reading(
 
 def warn_about_depth(video: Video, *, sent_as_it_is: bool = False) -> None:
     when = " for scoring, though they are sent whole" if sent_as_it_is else ""
-    _warn_if_deep(str(video.path), video._traits.bit_depth, when)
+    _warn_if_deep(str(video.path), file_of(video).bit_depth, when)
 
 
 def warn_about_stream_depth(stream: Stream) -> None:

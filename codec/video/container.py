@@ -23,17 +23,40 @@ if TYPE_CHECKING:
 
 # FFmpeg also "plays" text, still images, and lists that name other files.
 _NOT_VIDEO = re.compile(r"tty|bin|xbin|adf|idf|image2|.*_pipe|concat|hls|dash|imf|sdp")
-Y4M, _BARE = "yuv4mpegpipe", ("h264", "hevc")
+_RAW, _Y4M, _BARE = "rawvideo", "yuv4mpegpipe", ("h264", "hevc")
 _USUAL_FPS = Fraction(25)
 
 
-class Traits(NamedTuple):
-    """What a file has, and its pictures as they are read here do not show."""
+class VideoFile(NamedTuple):
+    """What a file itself has, of which its pictures as they are read here may show less."""
 
+    #: Upright, and in 8-bit 4:2:0 unless the file is raw. Its matrix is ``gbr`` if it holds RGB.
+    format: VideoFormat
     frames: int
-    bit_depth: int = 8
+    bit_depth: int
+    #: FFmpeg's names.
+    demuxer: str = _RAW
+    codec: str = _RAW
     interlaced: bool = False
     timing: timestamps.Timing = timestamps.Timing()
+
+    @property
+    def is_raw(self) -> bool:
+        """Whether it is a ``.yuv`` file, which has no header."""
+        return self.demuxer == _RAW
+
+    @property
+    def raw_arguments(self) -> dict[str, Any]:
+        """Those with which ``open_video`` reads a raw file again. Other files have none."""
+        format = self.format
+        if not self.is_raw:
+            return {}
+        size = f"{format.width}x{format.height}"
+        return {"raw_size": size, "raw_fps": float(format.fps), "raw_format": format.pixel_format}
+
+    @property
+    def is_coded(self) -> bool:
+        return self.demuxer not in (_RAW, _Y4M)
 
 
 def check_not_input(out: Path, *inputs: str | os.PathLike[str] | None) -> None:
@@ -97,11 +120,8 @@ def opened_video(path: Path) -> Iterator[tuple[InputContainer, VideoStream]]:
         yield opened, video_tracks(opened)[0]
 
 
-def probe(path: Path) -> tuple[VideoFormat, str, Traits]:
-    """Return the upright 8-bit format, the demuxer's name, and what else is known of the file.
-
-    The format's matrix is ``gbr`` if the file holds RGB.
-    """
+def read_file(path: Path) -> VideoFile:
+    """Go through its packets, and decode its first picture."""
     import av
 
     with opened_video(path) as (container, stream):
@@ -142,15 +162,17 @@ def probe(path: Path) -> tuple[VideoFormat, str, Traits]:
             pixel_aspect=Fraction(aspect.numerator, aspect.denominator),
         )
         demuxer = container.format.name.split(",")[0]
-        tags = y4m.read_tags(path) if demuxer == Y4M else _tags(first)
+        tags = y4m.read_tags(path) if demuxer == _Y4M else _tags(first)
         may_jump = av.format.Flags.ts_discont in av.format.Flags(container.format.flags)
-        traits = Traits(
+        return VideoFile(
+            format=with_tags(format, tags),
             frames=count,
+            demuxer=demuxer,
+            codec=stream.codec_context.name,
             bit_depth=max(component.bits for component in first.format.components),
             interlaced=bool(first.interlaced_frame),
             timing=timestamps.survey([] if demuxer in _BARE else ticks, stream.time_base, may_jump),
         )
-        return with_tags(format, tags), demuxer, traits
 
 
 def _tags(frame: VideoFrame) -> Tags:
@@ -166,7 +188,7 @@ def _frame_rate(path: Path, container: InputContainer, stream: VideoStream) -> F
         coded = stream.codec_context.framerate
         offered = [rate for rate in (coded, *offered) if rate and rate >= limits.SLOWEST_READ_FPS]
     rates = [Fraction(rate.numerator, rate.denominator) for rate in offered if rate and rate > 0]
-    plausible = [rate for rate in rates if rate <= limits.FASTEST_FPS or name == Y4M]
+    plausible = [rate for rate in rates if rate <= limits.FASTEST_FPS or name == _Y4M]
     if plausible:
         limits.check_stored_rate(plausible[0])
         return plausible[0].limit_denominator(1001)
@@ -199,7 +221,7 @@ def _check_whole(
     elif name == "avi" and stream.frames and stream.time_base:
         if end_s and end_s < float((stream.frames - 4) * stream.time_base) - 0.25:
             problem = f"it lists {stream.frames} frames, and ends in frame {count}"
-    elif name == Y4M and last is not None:
+    elif name == _Y4M and last is not None:
         with path.open("rb") as file:
             header_bytes = len(file.readline(y4m.MAX_HEADER_BYTES))
             frame_bytes = len(file.readline(y4m.MAX_HEADER_BYTES)) + getattr(last, "size", 0)

@@ -12,7 +12,7 @@ import warnings
 from codec.video import colour
 from codec.video.colour import LUMA_WEIGHTS, RGB
 from codec.video.picture import VideoFormat, matrix_of, tags_of, with_tags
-from codec.video.reader import Video
+from codec.video.reader import Video, file_of
 
 
 def in_one_matrix(test: Video, reference: Video) -> tuple[Video, Video]:
@@ -69,12 +69,12 @@ def in_limited_range(video: Video) -> Video:
 
 
 def _is_rgb(video: Video) -> bool:
-    return video._stored.matrix == RGB
+    return file_of(video).format.matrix == RGB
 
 
 def _stated(video: Video) -> str | None:
     """Return the matrix of its pictures, unless that is only a guess from the file's size."""
-    return video.format.matrix if video._stored.matrix else None
+    return video.format.matrix if file_of(video).format.matrix else None
 
 
 def _with_matrix(video: Video, matrix: str | None) -> Video:
@@ -94,8 +94,12 @@ def _warn_if_rgb_is_guessed(video: Video, other: str, format: VideoFormat) -> No
 
 def _warn_if_matrix_is_borrowed(video: Video, other: Video) -> None:
     """An untagged video may have lost the other's tag, or have the usual matrix for its size."""
-    usual, stated = colour.usual_matrix(video._stored.height), other._stored.matrix
-    if not video._stored.matrix and not _is_rgb(other) and colour.differ("matrix", usual, stated):
+    usual, stated = colour.usual_matrix(file_of(video).format.height), file_of(other).format.matrix
+    if (
+        not file_of(video).format.matrix
+        and not _is_rgb(other)
+        and colour.differ("matrix", usual, stated)
+    ):
         warnings.warn(
             f"{video.path} states no matrix, and is taken to have that of {other.path}, {stated}, "
             f"though {usual} is usual for its size. If it is {usual}, the scores are too low. "

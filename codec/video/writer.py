@@ -9,6 +9,7 @@ from codec.video import colour, y4m
 from codec.video.ffmpeg_binary import feed
 from codec.video.picture import Picture, VideoFormat, matrix_of, tags_of
 
+#: The last is the repaired stream itself.
 VIDEO_KINDS = ("y4m", "yuv", "mp4", "h264")
 _NEAR_LOSSLESS_CRF = 10
 #: With these, an ordinary display is given the same RGB as `Picture.to_rgb` returns.

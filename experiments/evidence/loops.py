@@ -12,7 +12,7 @@ import pandas as pd
 
 import codec
 import netsim
-from codec.inner import SAMPLE_CLIPS, LiveEncoder, VideoLike, as_video, packet_sizes, video_bps
+from codec.inner import SAMPLE_CLIPS, LiveSender, VideoLike, as_video
 from experiments.evidence.finding import Finding
 from netsim.inner import jain_index
 
@@ -83,9 +83,8 @@ def shares_of_target(clip: VideoLike, seconds: float = 10) -> list[float]:
     video = as_video(clip).converted(size=(352, 288), fps=Fraction(30), seconds=seconds)
     pictures, shares = list(video.pictures()), []
     for kbps in _TARGETS_KBPS:
-        encoder = LiveEncoder(video.format, codec.Encoder(b_frames=0), 1e3 * _MOST_KBPS)
-        rate_bps = video_bps(1e3 * kbps, 30, 1400, 1)
-        sizes = [sum(packet_sizes(encoder.encode(p, rate_bps, False), 1400)) for p in pictures]
+        sender = LiveSender(video.format, codec.Encoder(b_frames=0), 1400, 1e3 * _MOST_KBPS)
+        sizes = [sum(sender.send(picture, 1e3 * kbps, False)[0]) for picture in pictures]
         shares.append(8e-3 * 30 * float(np.mean(sizes[30:])) / kbps)
     return shares
 

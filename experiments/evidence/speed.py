@@ -13,7 +13,7 @@ from pathlib import Path
 import codec
 import netsim
 import qoe
-from codec.inner import Decoder, access_units
+from codec.inner import Screen, units_of
 from experiments.evidence import networks, peers
 from experiments.evidence.timing import (
     Row,
@@ -155,7 +155,8 @@ def frame_rows(scratch: Path) -> Iterator[Row]:
 
 def _damaged_frame_row(size: str, stream: codec.Stream) -> Row:
     """Every key frame is lost, so that every frame is damaged."""
-    clean, count, units = list(codec.rebuild(stream)), stream.shown_frames, access_units(stream)
+    clean, count, coded = list(codec.rebuild(stream)), stream.shown_frames, units_of(stream)
+    units = list(map(coded.of_frame, range(count)))
     every_idr = netsim.Drop(frames=",".join(map(str, range(0, count, CIF.gop))))
     reception = codec.play_out(stream, netsim.simulate(every_idr, codec.packetise(stream)).logs[0])
 
@@ -163,12 +164,12 @@ def _damaged_frame_row(size: str, stream: codec.Stream) -> Row:
         yield from clean
 
     def decode() -> None:
-        decoder = Decoder(stream.format)
+        decoder = coded.codec.decoder(stream.format)
         for frame in range(count):
             decoder.decode(frame, units[frame])
 
     def rebuild_and_score() -> None:
-        score_frames(reception, "copy", References(lossfree, lossfree))
+        score_frames(Screen(reception), References(lossfree, lossfree))
 
     ours_s, floor_s = in_turns(
         ROUNDS, *(_timed(work, 1, count) for work in (rebuild_and_score, decode))

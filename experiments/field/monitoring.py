@@ -17,11 +17,10 @@ from codec.inner import (
     SAMPLE_CLIPS,
     VideoLike,
     damaged_pictures,
+    file_of,
     in_limited_range,
-    is_coded,
     packets_by_frame,
     sound_windows,
-    stored_format,
     tracks,
     warn_about_reading,
 )
@@ -151,9 +150,9 @@ def monitor_video(
 
 def _with_faults(frames: pd.DataFrame, video: codec.Video) -> tuple[pd.DataFrame, int | None]:
     """Add what the file's own decoder and packets show, and count the lost packets."""
-    if not is_coded(video) or not (damaged := damaged_pictures(video.path)):
+    if not file_of(video).is_coded or not (damaged := damaged_pictures(video.path)):
         return frames, None
-    fps, stored_fps = video.format.fps, stored_format(video).fps
+    fps, stored_fps = video.format.fps, file_of(video).format.fps
     # A video that was converted may have another rate than its file, or be looped.
     places = (np.arange(len(frames)) * float(stored_fps / fps)).astype(int) % len(damaged)
     is_damaged = pd.Series(np.array(damaged)[places])

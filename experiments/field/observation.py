@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import codec
-from codec.inner import has_svc_slices
+from codec.inner import Screen, units_of
 from experiments.columns.rounding import agree
 from experiments.pages.report import write_report
 from experiments.scoring.recipe import Recipe
@@ -54,7 +54,7 @@ def analyse_observation(
     sent: codec.Video | None = None,
 ) -> Analysis:
     references = _references(observation, original, sent)
-    if observation.stream and has_svc_slices(observation.stream):
+    if observation.stream and units_of(observation.stream).are_of_upper_layers.any():
         warnings.warn(
             "The stream has SVC layers. All their packets count, but only the base layer is "
             "decoded and scored.",
@@ -119,9 +119,7 @@ def _is_the_lossfree_decode(
     source: Pictures, stream: codec.Stream, observation: Observation
 ) -> bool:
     """Only the very stream that was sent decodes to a frame that equals a received one."""
-    settings = observation.settings
-    reception = codec.play_out(stream, observation.log, playout_ms=settings["playout_ms"])
-    shown = codec.rebuild(reception, conceal=settings["conceal"])
+    shown = Screen.of(stream, observation.log, observation.settings).pictures()
     return any(
         received.luma.std() > 0 and _equal(sent, received)
         for sent, received in zip(source(), shown, strict=True)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from codec.inner.live import Section, check_parameter_sets, sections_of
+from codec.inner.live import Section, sections_of
 from experiments.live.address import Address, ip_address, parse_address
 from experiments.live.levels import split_levels
 from experiments.tables.files import PathLike
@@ -126,7 +126,7 @@ def _of_a_description(given: str, path: Path, text: str) -> Channel:
             raise ValueError("it has no line c= with the address")
         if not (port := re.match(r"\S+ ([0-9]{1,6})\b", videos[0].text)):
             raise ValueError("its line m=video has no port")
-        check_parameter_sets(videos[0])
+        videos[0].check_parameters()
         source = re.search(r"(?i)a=source-filter: ?incl IN IP4 \S+ (\S+)", tidy)
         host = ip_address(videos[0].address)
         sender = ip_address(source[1]) if source and host.is_multicast else None

@@ -24,7 +24,7 @@ from experiments.pages.comparison_figure import MOST_PANELS, draw_comparison, li
 from experiments.pages.comparison_table import in_words, sentences
 from experiments.pages.videos import video_uri
 from experiments.store.database import Database
-from experiments.store.sequence import Sequence, received_from
+from experiments.store.sequence import Sequence, screen_of
 from experiments.store.summary import headline
 from experiments.store.varying import varied_settings
 from netsim.inner import site_positions
@@ -192,7 +192,7 @@ def _example(label: str, sequence: Sequence) -> dict[str, Any]:
     shown = int(damage.idxmin()) if damage.min() < 1 else len(frames) // 2
     sent, received = sequence.pair(shown)
     first = max(0, min(shown - _PLAYED_FRAMES // 2, len(frames) - _PLAYED_FRAMES))
-    played = itertools.islice(received_from(sequence, first), _PLAYED_FRAMES)
+    played = itertools.islice(screen_of(sequence).pictures(first), _PLAYED_FRAMES)
     return {
         "video": video_uri(played, sequence.stream.format),
         "played": (first, min(first + _PLAYED_FRAMES, len(frames)) - 1),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from codec.inner import Screen
 from experiments.scoring.frames import sampled_slots
 from experiments.store.database import Database
 
@@ -74,7 +75,7 @@ def list_stimuli(database: Database, design: Design) -> list[Stimulus]:
     for sequence in database:
         frames = [-1]
         if design.method == "still":
-            slots = sampled_slots(sequence.stream).to_numpy()
+            slots = sampled_slots(Screen(sequence.stream)).to_numpy()
             count = min(len(slots), max(1, _STILLS_IN_ALL // len(database)))
             places = (np.arange(count) + 0.5) * len(slots) / count
             frames = slots[places.astype(int)].tolist()

@@ -10,6 +10,7 @@ import pandas as pd
 
 import codec
 import netsim
+from codec.inner import LiveSender
 from experiments.running.live_source import LiveSource
 from experiments.running.workspace import Workspace
 from experiments.sources.flows import send_flows
@@ -21,8 +22,8 @@ from netsim.inner import inside_of, parts_of, untouched_copy
 class Simulated(NamedTuple):
     simulation: netsim.Simulation
     remarks: list[str]
-    #: Each flow's H.264, if it was encoded live.
-    streams: list[bytes]
+    #: Each flow's sender, which holds its stream, if that was encoded live.
+    senders: list[LiveSender]
 
 
 def simulate_run(run: Run, workspace: Workspace, is_only_run: bool) -> Simulated:
@@ -54,5 +55,5 @@ def simulate_run(run: Run, workspace: Workspace, is_only_run: bool) -> Simulated
     count_pictures = functools.cache(workspace.count_pictures)
     with contextlib.ExitStack() as stack:
         simulation = send_flows(chain, loop, run.seed, packets, live_source)
-    streams = [source.encoder.data for source in sources]
-    return Simulated(simulation, inside_of(simulation).run.remarks(), streams)
+    senders = [source.sender for source in sources]
+    return Simulated(simulation, inside_of(simulation).run.remarks(), senders)

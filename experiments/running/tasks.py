@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import codec
-from codec.inner import save_live
+from codec.inner import Screen
 from experiments.columns.rounding import rounded
 from experiments.running.simulating import simulate_run
 from experiments.running.workspace import KeptReferences, Workspace
@@ -59,7 +59,8 @@ class Prepare:
         elif self.part == "stream":
             workspace.stream(self.medium)
         elif self.part == "compression":
-            KeptReferences(workspace, self.medium).compression_mos(workspace.stream(self.medium))
+            screen = Screen(workspace.stream(self.medium))
+            KeptReferences(workspace, self.medium).compression_mos(screen)
         else:
             KeptReferences(workspace, self.medium).undamaged_scores()
         return [Outcome(self.medium.key)]
@@ -106,7 +107,7 @@ class Transmit:
             if medium.live:
                 folder = stack.enter_context(tempfile.TemporaryDirectory(dir=workspace.scratch))
                 path = Path(folder) / f"{name}.h264"
-                stream = save_live(simulated.streams[flow], path, medium.source.format)
+                stream = simulated.senders[flow].save(path)
                 stream_files = {file.name: file.read_bytes() for file in files_of_stream(path)}
                 log = with_units(log, codec.packetise(stream, **run.sending))
                 source = functools.partial(workspace.source_pictures, medium)

@@ -14,7 +14,7 @@ import numpy as np
 from filelock import FileLock
 
 import codec
-from codec.inner import encode_pictures, with_refreshes
+from codec.inner import Screen, encode_pictures, with_refreshes
 from experiments.running.recent import Recent
 from experiments.scoring.frames import score_undamaged
 from experiments.scoring.references import LumaAt, References, luma_by_decoding
@@ -164,14 +164,14 @@ class KeptReferences(References):
             yield source, lossfree
 
     def undamaged_scores(self) -> Floats:
-        return self._kept("frames", lambda: score_undamaged(self._stream, self))
+        return self._kept("frames", lambda: score_undamaged(Screen(self._stream), self))
 
-    def compression_mos(self, stream: codec.Stream, layer: int | None = None) -> float | None:
+    def compression_mos(self, screen: Screen, layer: int | None = None) -> float | None:
         if self._medium.encoder is None:
             return None
         measure = super().compression_mos
         name = "compression" if layer is None else f"compression-{layer}"
-        return float(self._kept(name, lambda: measure(stream, layer)))
+        return float(self._kept(name, lambda: measure(screen, layer)))
 
     def _kept(self, name: str, measure: Callable[[], Any]) -> Floats:
         """Return what ``measure`` gives, which only the first worker to ask has to wait for."""

@@ -13,9 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-import codec
 import qoe
-from codec.inner import Span, find_spans, watch_span, with_layers_intact
+from codec.inner import Screen, Span
 from experiments.columns.details import QUADRANT_COLUMNS
 from experiments.scoring.damage import DamageInPairs
 from experiments.scoring.references import LumaAt, References
@@ -34,28 +33,29 @@ from qoe.inner import (
 _OF_THE_PICTURE = ["mse", "ssim", "image_diff", "ms_ssim_lossfree", *QUADRANT_COLUMNS]
 #: MS-SSIM against the loss-free decode of the picture's own SVC layer. It is not stored.
 OWN_MS_SSIM = "ms_ssim_own_layer"
-_COLUMNS = [*_OF_THE_PICTURE, OWN_MS_SSIM, "is_new", "missed", "srred_lossfree", "trred_lossfree"]
+_OF_DAMAGE = ["srred_lossfree", "trred_lossfree"]
+_COLUMNS = [*_OF_THE_PICTURE, OWN_MS_SSIM, "source", "missed", *_OF_DAMAGE]
 # Where each group of columns lies in a frame's row.
 _PICTURE = slice(0, len(_OF_THE_PICTURE))
-_SCREEN = slice(_COLUMNS.index("is_new"), _COLUMNS.index("missed") + 1)
-_DAMAGE = slice(_COLUMNS.index("srred_lossfree"), _COLUMNS.index("trred_lossfree") + 1)
+_DAMAGE = slice(-len(_OF_DAMAGE), None)
+_SOURCE, _MISSED = _COLUMNS.index("source"), _COLUMNS.index("missed")
 _MS_SSIM, _OWN_MS_SSIM = _COLUMNS.index("ms_ssim_lossfree"), _COLUMNS.index(OWN_MS_SSIM)
 
 
-def sampled_slots(stream: codec.Stream) -> pd.Series:
+def sampled_slots(screen: Screen) -> pd.Series:
     """Return the display slot in the middle of each second, indexed by the second.
 
     The middle, because key frames tend to fall on whole seconds and would flatter the result.
     """
-    second = np.floor(stream.frames["sent_s"].to_numpy()[: stream.shown_frames] + 1e-7).astype(int)
+    second = np.floor(screen.captured_s + 1e-7).astype(int)
     seconds, first, count = np.unique(second, return_index=True, return_counts=True)
     return pd.Series(first + count // 2, index=seconds)
 
 
-def score_undamaged(stream: codec.Stream, references: References) -> Floats:
+def score_undamaged(screen: Screen, references: References) -> Floats:
     """Return the scores of compression alone, for references to keep."""
-    sampled, rows = set(sampled_slots(stream)), np.zeros((stream.shown_frames, len(_COLUMNS)))
-    rows[:, _OWN_MS_SSIM], rows[:, _SCREEN] = 1.0, (True, 0.0)
+    sampled, rows = set(sampled_slots(screen)), np.zeros((len(screen), len(_COLUMNS)))
+    rows[:, _OWN_MS_SSIM], rows[:, _SOURCE] = 1.0, range(len(screen))
     with references.lumas() as (source, lossfree):
         assert lossfree
         for slot, row in enumerate(rows):
@@ -66,20 +66,19 @@ def score_undamaged(stream: codec.Stream, references: References) -> Floats:
     return rows
 
 
-def score_frames(reception: codec.Reception, conceal: str, references: References) -> pd.DataFrame:
-    """Return the metrics of each frame in display order. Only sampled frames have quadrants."""
-    undamaged, sampled = references.undamaged_scores(), set(sampled_slots(reception.stream))
+def score_frames(screen: Screen, references: References) -> pd.DataFrame:
+    """Return the metrics of each turn, and its ``source``. Only sampled frames have quadrants."""
+    undamaged, sampled = references.undamaged_scores(), set(sampled_slots(screen))
     parts = []
     with references.lumas() as (source, lossfree):
-        scorer = _SpanScorer(reception, conceal, references, source, lossfree, undamaged, sampled)
-        for span in find_spans(reception):
+        scorer = _SpanScorer(screen, references, source, lossfree, undamaged, sampled)
+        for span in screen.spans:
             if undamaged is not None and not span.damage:
                 parts.append(undamaged[span.slots.start : span.slots.stop])
             else:
                 measure = functools.partial(scorer.score, span)
-                parts.append(references.span_scores((conceal, span), measure))
+                parts.append(references.span_scores((screen.conceal, span), measure))
     columns = dict(zip(_COLUMNS, np.concatenate(parts).T, strict=True))
-    columns["is_new"] = columns["is_new"].astype(bool)
     errors = columns.pop("mse")
     return pd.DataFrame({"mse": errors, "psnr_db": psnr_from_mse(errors), **columns})
 
@@ -97,8 +96,7 @@ class _OnScreen:
 
 @dataclass(frozen=True)
 class _SpanScorer:
-    reception: codec.Reception
-    conceal: str
+    screen: Screen
     references: References
     source: LumaAt
     lossfree: LumaAt | None
@@ -107,28 +105,27 @@ class _SpanScorer:
 
     def score(self, span: Span) -> Floats:
         rows, damage = np.full((len(span.slots), len(_COLUMNS)), np.nan), DamageInPairs()
-        screen = watch_span(self.reception, span, self.conceal)
         held: Luma | None = None  # The source of the picture on the screen, unless that is grey.
         own_layers, on_screen = self._own_layers(span), None
-        for slot, row, (picture, is_new) in zip(span.slots, rows, screen, strict=True):
-            shown, due, own = picture.luma, self.source(slot), next(own_layers, None)
-            if is_new or on_screen is None:
+        for slot, row, turn in zip(span.slots, rows, self.screen.watch(span), strict=True):
+            shown, due, own = turn.picture.luma, self.source(slot), next(own_layers, None)
+            if turn.is_new or on_screen is None:
                 on_screen = _OnScreen(shown)
-            row[_PICTURE] = self._picture_scores(slot, on_screen)
-            if is_new:
-                row[_SCREEN], held = (True, 0.0), due
+            row[_PICTURE], row[_SOURCE] = self._picture_scores(slot, on_screen), turn.source
+            if turn.is_new:
+                row[_MISSED], held = 0.0, due
                 row[_OWN_MS_SSIM] = row[_MS_SSIM] if own is None else _ms_ssim(own, shown)
                 if self.lossfree:
                     damage.add(self.lossfree(slot) if own is None else own, shown, row[_DAMAGE])
             else:
-                row[_SCREEN] = False, overall.missed(shown if held is None else held, due)
+                row[_MISSED] = overall.missed(shown if held is None else held, due)
         damage.finish()
         return rows
 
     def _own_layers(self, span: Span) -> Iterator[Luma]:
         """Yield what the SVC layers that are shown would look like with no damage, if any are."""
-        if intact := with_layers_intact(self.reception):
-            yield from (picture.luma for picture, _ in watch_span(intact, span, "copy"))
+        if intact := self.screen.without_damage():
+            yield from (turn.picture.luma for turn in intact.watch(span))
 
     def _picture_scores(self, slot: int, on_screen: _OnScreen) -> Floats | list[float]:
         shown, ms_ssim = on_screen.luma, np.nan

@@ -7,35 +7,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import codec
-from qoe.inner import Floats
-
 _LEAST_FREEZE_S = 0.1 - 1e-6
 
 
-def slot_seconds(stream: codec.Stream) -> Floats:
-    """Return how long each frame's turn on the screen lasts."""
-    starts_s = stream.frames["sent_s"].to_numpy()[: stream.shown_frames]
-    return np.append(np.diff(starts_s), float(1 / stream.format.fps))
+def find_holds(timeline: pd.DataFrame, missed: pd.Series | None) -> pd.DataFrame:
+    """Return a row for each run of turns with no new picture.
 
-
-def find_holds(frames: pd.DataFrame, seconds: Floats) -> pd.DataFrame:
-    """Return a row for each run of frames with no new picture.
-
-    It has the run's ``seconds``, whether it is ``by_loss`` and not only by shedding, and, where
-    the frames have it, its mean of ``missed``.
+    It has the run's ``seconds``, whether it is ``by_loss`` and not only by shedding, and its mean
+    of ``missed``, if that is known of each turn.
     """
-    held = ~frames["is_new"].to_numpy()
-    edges = np.flatnonzero(np.diff(held, prepend=False, append=False))
+    is_new, is_shed, seconds = (
+        timeline[key].to_numpy() for key in ("is_new", "is_shed", "seconds")
+    )
+    edges = np.flatnonzero(np.diff(~is_new, prepend=False, append=False))
     runs = [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
-    not_shed = frames["fate"].to_numpy() != "shed"
     holds = {
         "seconds": np.array([seconds[run].sum() for run in runs]),
-        "by_loss": np.array([not_shed[run].any() for run in runs], bool),
+        "by_loss": np.array([not is_shed[run].all() for run in runs], bool),
     }
-    if "missed" in frames:
-        missed = frames["missed"].to_numpy()
-        holds["missed"] = np.array([missed[run].mean() for run in runs])
+    if missed is not None:
+        holds["missed"] = np.array([missed.to_numpy()[run].mean() for run in runs])
     return pd.DataFrame(holds)
 
 

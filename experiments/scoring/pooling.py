@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import codec
 import netsim
+from codec.inner import Screen
 from experiments.columns.details import IMAGE_COLUMNS, QUADRANT_COLUMNS
 from experiments.scoring.frames import OWN_MS_SSIM, sampled_slots
 from experiments.scoring.recipe import Recipe
@@ -59,10 +59,10 @@ def network_seconds(log: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
 
 
 def picture_seconds(
-    stream: codec.Stream, frames: pd.DataFrame, network: pd.DataFrame | None, recipe: Recipe
+    screen: Screen, frames: pd.DataFrame, network: pd.DataFrame | None, recipe: Recipe
 ) -> pd.DataFrame:
     """Return each second's sampled frame with FIS2 and, given the network's seconds, FIS3."""
-    slots = sampled_slots(stream)
+    slots = sampled_slots(screen)
     seconds = {"second": slots.index.to_numpy()}
     for name in ("display", *IMAGE_COLUMNS, *QUADRANT_COLUMNS):
         seconds[name] = frames[name].to_numpy()[slots.to_numpy()]

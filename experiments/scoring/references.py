@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Callable, Generator, Hashable, Iterator
 
 import codec
-from codec.inner import lossless
+from codec.inner import Screen
 from experiments.scoring.metrics import as_footage
 from qoe.inner import Floats, Histogram, Luma, Pair, histogram, score_compression
 
@@ -28,7 +28,7 @@ class References:
     def __init__(self, source: Pictures, lossfree: Pictures | None) -> None:
         self.source, self.lossfree = source, lossfree
 
-    def compression_mos(self, stream: codec.Stream, layer: int | None = None) -> float | None:
+    def compression_mos(self, screen: Screen, layer: int | None = None) -> float | None:
         """Return the score of compression alone, unless the source is itself the decode.
 
         ``layer`` names an SVC layer below the top.
@@ -36,12 +36,12 @@ class References:
         if (lossfree := self.lossfree) is None or lossfree is self.source:
             return None
         if layer is not None:
-            lossfree = functools.partial(codec.rebuild, lossless(stream, layer))
+            lossfree = screen.without_loss(layer).pictures
 
         def pairs() -> Iterator[Pair]:
             return itertools.starmap(Pair, zip(self.source(), lossfree(), strict=True))
 
-        return score_compression(pairs, as_footage(stream.format), stream.shown_frames)
+        return score_compression(pairs, as_footage(screen.format), len(screen))
 
     @contextlib.contextmanager
     def lumas(self) -> Iterator[tuple[LumaAt, LumaAt | None]]:

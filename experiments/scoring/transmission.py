@@ -12,19 +12,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import codec
-from codec.inner import best_layers, damaged_frames, judge_packets, watch
+from codec.inner import Screen, damaged_frames, judge_packets
 from experiments.columns.details import QUADRANT_COLUMNS
 from experiments.columns.lookup import find_column
 from experiments.columns.results import LAYERS, REPAIR
 from experiments.columns.rounding import rounded
-from experiments.scoring import freezes, layers, pooling
-from experiments.scoring.frames import OWN_MS_SSIM, score_frames
-from experiments.scoring.metrics import measure_pictures
+from experiments.scoring import layers, pooling
+from experiments.scoring.pictures import score_screen
 from experiments.scoring.recipe import EDITIONS, Recipe
 from experiments.scoring.references import References
 from experiments.tables.csv_text import to_csv
 from netsim.inner import frame_delays, repair_figures
-from qoe.inner import Pair
+from vidqoe.playout import Playout
 
 # A grey screen can resemble a flat clip, but nobody was shown any video.
 _WHEN_NOTHING_ARRIVES = {"mos_psnr": 1.0, "mos_fuzzy": 1.0, "mos_proxy": 1.0}
@@ -84,14 +83,12 @@ class Analysis:
 
 def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
     """Play the packets out, and give every figure of the recipe that can be known."""
-    stream, playout_ms = transmission.stream, transmission.settings["playout_ms"]
-    reception = seconds = None
-    if stream:
-        reception = codec.play_out(stream, transmission.log, playout_ms=playout_ms)
-        log, frames = reception.log, frame_table(reception, transmission.settings)
-        clip_s = float(freezes.slot_seconds(stream).sum())
+    screen = seconds = None
+    if transmission.stream:
+        screen = Screen.of(transmission.stream, transmission.log, transmission.settings)
+        log, frames, clip_s = screen.reception.log, screen.frames, float(screen.seconds.sum())
     else:
-        log, fates = judge_packets(transmission.log, playout_ms)
+        log, fates = judge_packets(transmission.log, Playout.of(transmission.settings))
         frames = None if fates is None else _bare_frame_table(fates, transmission.frame_types)
         clip_s = pooling.log_seconds(log)
 
@@ -109,15 +106,14 @@ def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
     else:
         del figures["delay_ms"]
 
-    if reception and frames is not None and recipe.pictures:
-        seen = _score_pictures(transmission, reception, frames, seconds, recipe)
-        frames, seconds = seen.frames, seen.seconds
-        figures |= seen.figures
+    if screen and recipe.pictures:
+        seen, frames, seconds = score_screen(screen, transmission.references, seconds, recipe)
+        figures |= seen
         if transmission.references and transmission.has_delay and figures["plr_pct"] == 100:
             figures |= _WHEN_NOTHING_ARRIVES
 
-    if stream and frames is not None and "shown_layer" in frames:
-        figures |= layers.layer_figures(frames, stream)
+    if screen and screen.layers_shown:
+        figures |= layers.layer_figures(frames, screen)
     figures |= transmission.known
     where_they_apply = [column.name for column in (*LAYERS, *REPAIR) if column.name in figures]
     if (
@@ -137,56 +133,6 @@ def _late_causes(log: pd.DataFrame, stages: Callable[[], pd.DataFrame]) -> NDArr
     if is_late.any():
         causes[is_late] = stages()[is_late].idxmax(axis=1).to_numpy()
     return causes
-
-
-def _score_pictures(
-    transmission: Transmission,
-    reception: codec.Reception,
-    frames: pd.DataFrame,
-    seconds: pd.DataFrame | None,
-    recipe: Recipe,
-) -> Analysis:
-    """Rebuild the video. With nothing to compare it with, it still shows the freezes."""
-    stream, references = reception.stream, transmission.references
-    conceal, turns_s = transmission.settings["conceal"], freezes.slot_seconds(stream)
-    if references:
-        frames = frames.join(score_frames(reception, conceal, references))
-    else:
-        frames = frames.assign(is_new=[shown.is_new for shown in watch(reception, conceal)])
-    frames = layers.with_concealed_pictures(frames)
-    holds, clip_s = freezes.find_holds(frames, turns_s), float(turns_s.sum())
-    figures = freezes.freeze_figures(holds, clip_s)
-    if references:
-        seconds = pooling.picture_seconds(stream, frames, seconds, recipe)
-        figures |= pooling.picture_figures(frames, seconds, recipe)
-    if references and references.lossfree and "mos_overall" in recipe.measured:
-        compression = layers.compression_as_shown(frames, stream, references)
-        figures |= pooling.overall_figures(frames, holds, clip_s, compression, recipe)
-    if references and recipe.metrics:
-        screen = zip(references.source(), watch(reception, conceal), strict=True)
-        pairs = (Pair(source, shown.picture, shown.is_new) for source, shown in screen)
-        asked_for = measure_pictures(pairs, stream.format, recipe.metrics)
-        frames = frames.join(asked_for.frames)
-        figures |= asked_for.pooled
-    return Analysis(
-        figures, reception.log, frames.drop(columns=OWN_MS_SSIM, errors="ignore"), seconds
-    )
-
-
-def frame_table(reception: codec.Reception, settings: Mapping[str, Any]) -> pd.DataFrame:
-    """Return each shown frame's type and fate, in display order."""
-    frames = reception.stream.frames
-    names = ("display", "frame", "type", "temporal_layer", "size_bytes")
-    columns = {name: frames[name].to_numpy() for name in names}
-    columns["fate"] = reception.fates
-    if (best := best_layers(reception)) is not None:
-        columns["damaged"] = (best < 0) & (reception.fates != "shed")
-        columns["shown_layer"] = np.where(reception.fates == "ok", best.clip(0), -1)
-    elif "?" not in columns["type"]:  # Of a frame that a capture never saw, nothing can be told.
-        ours = bool(settings.get("b_pyramid"))
-        columns["damaged"] = damaged_frames(frames, reception.fates, strict_pyramid=ours)
-    in_order = np.argsort(columns["display"])[len(frames) - reception.stream.shown_frames :]
-    return pd.DataFrame({name: values[in_order] for name, values in columns.items()})
 
 
 def _bare_frame_table(fates: NDArray[np.str_], types: pd.DataFrame | None) -> pd.DataFrame:

@@ -12,13 +12,10 @@ from typing import Any
 import codec
 from codec.inner import (
     DEFAULT_CRF,
-    check_as_is,
-    check_encoding,
+    check_sending,
     conversions,
-    has_upper_layers,
-    stored_format,
+    file_of,
     top_layer_size,
-    warn_about_depth,
 )
 from experiments.tables.files import digest
 
@@ -45,15 +42,8 @@ class Medium:
     live: str = ""
 
     def __post_init__(self) -> None:
-        if self.encoder:
-            check_encoding(self.video, self.encoder)
-        else:
-            check_as_is(self.video)
-            warn_about_depth(self.video, sent_as_it_is=True)
-            self._warn_about_layers()
-
-    def _warn_about_layers(self) -> None:
-        if self.show_layer is None and self.is_layered:
+        check_sending(self.video, self.encoder)
+        if not self.encoder and self.show_layer is None and self.is_layered:
             warnings.warn(
                 f"{self.video.path} has SVC layers. They are all sent, but only the base is shown "
                 "and scored. Give --show-layer best for the highest layer that arrives.",
@@ -62,7 +52,7 @@ class Medium:
 
     @functools.cached_property
     def is_layered(self) -> bool:
-        return bool(self.encoder.svc_layers) if self.encoder else has_upper_layers(self.video)
+        return bool(self.encoder.svc_layers if self.encoder else top_layer_size(self.video))
 
     @property
     def layer_shown(self) -> str:
@@ -84,7 +74,7 @@ class Medium:
     @functools.cached_property
     def source_key(self) -> str:
         seconds = conversions(self.source).get("seconds")
-        formats = [_as_in_key(each) for each in (stored_format(self.video), self.source.format)]
+        formats = [_as_in_key(each) for each in (file_of(self.video).format, self.source.format)]
         return digest(self.file_sha256, *formats, seconds)
 
     @functools.cached_property
@@ -103,8 +93,8 @@ class Medium:
             if not settings.get(name):
                 settings.pop(name, None)
         settings["size"] = f"{self.source.format.width}x{self.source.format.height}"
-        if not self.encoder and self.layer_shown == "best":
-            settings["size"] = "{}x{}".format(*top_layer_size(self.video))
+        if not self.encoder and self.layer_shown == "best" and (top := top_layer_size(self.video)):
+            settings["size"] = "{}x{}".format(*top)
         settings["fps"] = round(float(self.source.format.fps), 6)
         if self.encoder:
             settings["seconds"] = conversions(self.source).get("seconds")

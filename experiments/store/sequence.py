@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import re
 import tempfile
 from collections.abc import Iterator
@@ -15,15 +14,7 @@ import pandas as pd
 
 import codec
 import netsim
-from codec.inner import (
-    VideoLike,
-    best_layers,
-    check_not_input,
-    find_spans,
-    lossless,
-    rebuild_span,
-    refreshed_slots,
-)
+from codec.inner import Screen, VideoLike, check_not_input
 from experiments.columns.lookup import about_the_scores, headline_columns
 from experiments.sources.recovery import RAW_REMEDY, possible_excerpts, source_pictures
 from experiments.store.manifest import read_manifest
@@ -97,7 +88,7 @@ class Sequence:
 
     def received(self) -> Iterator[codec.Picture]:
         """Yield the pictures that the viewer saw: exactly those that were scored."""
-        return codec.rebuild(_reception(self), conceal=self.row["conceal"])
+        return screen_of(self).pictures()
 
     def sent(self) -> Iterator[codec.Picture]:
         """Yield the pictures of the loss-free decode."""
@@ -141,8 +132,8 @@ class Sequence:
                 f"There is no frame {frame}; give 0 to {self.stream.shown_frames - 1}."
             )
 
-        sent = next(_pictures_from(lossless(self.stream), frame, self.row["conceal"]))
-        return sent, next(received_from(self, frame))
+        sent = Screen(self.stream, self.row["conceal"])
+        return next(sent.pictures(frame)), next(screen_of(self).pictures(frame))
 
     def replay(self) -> netsim.Simulation:
         """Simulate this sequence's run again, from the database alone, to look inside its links.
@@ -176,7 +167,7 @@ class Sequence:
         check_not_input(file, self.stream.path)
         check_not_stored(file)
         with replacing(file) as partial:
-            codec.write_video(_reception(self), partial, conceal=self.row["conceal"])
+            codec.write_video(screen_of(self).reception, partial, conceal=self.row["conceal"])
 
     def _repr_html_(self) -> str:
         row, title = self.row.to_frame().T, f"{self.row['clip']} over {self.row['link']}"
@@ -211,35 +202,10 @@ class Sequence:
         return table.fillna(dict.fromkeys(_WORDS, ""))
 
 
-def received_from(sequence: Sequence, first: int) -> Iterator[codec.Picture]:
-    """Yield the received pictures from one on, without decoding all those before it."""
-    return _pictures_from(_reception(sequence), first, sequence.row["conceal"])
-
-
-def _pictures_from(reception: codec.Reception, first: int, conceal: str) -> Iterator[codec.Picture]:
-    for span in find_spans(reception):
-        if span.slots.stop > first:
-            pictures = rebuild_span(reception, span, conceal)
-            yield from itertools.islice(pictures, max(0, first - span.slots.start), None)
-
-
-def _reception(sequence: Sequence) -> codec.Reception:
-    playout_ms = float(sequence.row["playout_ms"])
-    return codec.play_out(sequence.stream, sequence.packets, playout_ms=playout_ms)
+def screen_of(sequence: Sequence) -> Screen:
+    return Screen.of(sequence.stream, sequence.packets, sequence.row)
 
 
 def video_fingerprint(sequence: Sequence) -> str:
     """Return a hash of all that decides the pictures. Equal hashes mean identical samples."""
-    stream, conceal = sequence.stream, sequence.row["conceal"]
-    reception = _reception(sequence)
-    missing = (reception.fates != "ok").nonzero()[0].tolist()
-    # Only the decoder's own concealment uses the parts of a frame that is not whole.
-    unusable = (~reception.usable_nals).nonzero()[0].tolist() if conceal == "decoder" else []
-    order = stream.frames["display"].tolist()
-    how = conceal if missing else ""
-    parts = [sha256(stream.path), str(stream.format.fps), order, missing, unusable, how]
-    if how == "freeze" and (refreshes := refreshed_slots(stream.frames)):
-        parts.append(list(refreshes.items()))
-    if (best := best_layers(reception)) is not None:
-        parts.append(best.tolist())
-    return digest(*parts)
+    return digest(sha256(sequence.stream.path), *screen_of(sequence).fingerprint())

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 import codec
-from codec.inner import VideoLike, as_video, raw_options
+from codec.inner import VideoLike, as_video, file_of
 from experiments.sources.flows import casts_of
 from experiments.sources.medium import Medium
 from experiments.studies.checks import check_packets, expected_packets, warn_of_idle_settings
@@ -170,7 +170,7 @@ class Plan:
         transports = map(as_transport, study.transports)
         plain["transports"] = [transport.spec if transport else None for transport in transports]
         plain["clips"] = [
-            {"file": video.path.name, "sha256": sha, **raw_options(video)}
+            {"file": video.path.name, "sha256": sha, **file_of(video).raw_arguments}
             for video, sha in self._clips
         ]
         for clip, name in zip(plain["clips"], self._names, strict=True):

@@ -53,8 +53,8 @@ def _damaging_frame(story: Story, frame: pd.Series) -> pd.Series | None:
     assert story.frames is not None
     earlier = story.frames[story.frames["frame"] <= frame["frame"]].sort_values("frame")
     is_key = earlier["type"] == "I"
-    if story.reception:
-        traced = story.reception.stream.frames.iloc[earlier["frame"]].set_axis(earlier.index)
+    if story.screen:
+        traced = story.sequence.stream.frames.iloc[earlier["frame"]].set_axis(earlier.index)
         may_be_used = traced["reference"] | (earlier["type"] == "?")
         earlier, is_key = earlier[may_be_used], traced["idr"][may_be_used]
     is_missing = earlier["fate"].isin(["lost", "late"])

@@ -42,11 +42,11 @@ class Pairs:
         )
 
     def file(self, story: Story) -> Path:
-        assert story.reception
-        path, stream = self._scratch / f"{story.sequence.id}.mp4", story.reception.stream
+        assert story.screen
+        path, stream = self._scratch / f"{story.sequence.id}.mp4", story.sequence.stream
         with self._lock:
             if path not in self._made:
-                received = codec.rebuild(story.reception, conceal=story.sequence.row["conceal"])
+                received = story.screen.pictures()
                 format = side_by_side_format(stream.format)
                 pairs = side_by_side(self._source(story) or codec.rebuild(stream), received, format)
                 with replacing(path) as partial:

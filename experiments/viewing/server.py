@@ -65,13 +65,13 @@ def create_app(database: Database, pairs: Pairs) -> flask.Flask:
             "notes": found.notes,
             "fps": found.fps,
             "playout_ms": found.playout_ms,
-            "left": pairs.left_label(found) if found.reception else None,
+            "left": pairs.left_label(found) if found.screen else None,
             "timeline": timeline(found),
         }
 
     @app.get("/api/sequences/<sequence_id>/pair.mp4")
     def pair(sequence_id: str) -> flask.Response:
-        if (found := story(sequence_id)).reception is None:
+        if (found := story(sequence_id)).screen is None:
             flask.abort(404)
         return flask.send_file(pairs.file(found))
 

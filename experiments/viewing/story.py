@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-import codec
-from experiments.scoring.transmission import frame_table
+from codec.inner import Screen
 from experiments.store.database import Database
 from experiments.store.replaying import ACCOUNT_FILE, replay
 from experiments.store.sequence import Sequence
@@ -22,7 +21,7 @@ class Story:
     sequence: Sequence
     packets: pd.DataFrame | None = None
     frames: pd.DataFrame | None = None
-    reception: codec.Reception | None = None
+    screen: Screen | None = None
     #: What the links say of it.
     account: Account = field(default_factory=Account)
     #: With a transport, all that crossed the links.
@@ -59,7 +58,7 @@ class Story:
 
     @property
     def fps(self) -> float:
-        return float(self.reception.stream.format.fps) if self.reception else 30.0
+        return float(self.screen.format.fps) if self.screen else 30.0
 
 
 def story_of(database: Database, sequence: Sequence) -> Story:
@@ -76,15 +75,12 @@ def story_of(database: Database, sequence: Sequence) -> Story:
     if story.packets is None or not sequence.row["stream"]:
         return story
     try:
-        story.reception = codec.play_out(
-            sequence.stream, story.packets, playout_ms=story.playout_ms
-        )
+        story.screen = Screen.of(sequence.stream, story.packets, sequence.row)
     except (ValueError, OSError) as error:
         story.notes.append(f"There is no video. {error}")
         return story
     if story.frames is None:
-        story.frames = frame_table(story.reception, sequence.row)
-        story.packets = story.reception.log
+        story.frames, story.packets = story.screen.frames, story.screen.reception.log
         story.notes.append("No pictures were scored, so their quality is not shown.")
     return story
 

@@ -202,4 +202,4 @@ def count_receivers(links: Sequence[Link]) -> int:
 
 
 def traits_of(link: Link) -> Traits:
-    return link._link_traits()  # noqa: SLF001, RUF100
+    return link._link_traits()  # noqa: SLF001

@@ -214,7 +214,7 @@ class Parts:
 
 
 def parts_of(transport: Transport) -> Parts:
-    parsed = transport._parsed  # noqa: SLF001, RUF100
+    parsed = transport._parsed  # noqa: SLF001
     rates = next((part for part in parsed.values() if isinstance(part, Rates)), None)
     pace = parsed.get("pace")
     if rates and not pace:

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from coded import access_units
 from support import command, drop_frames, ffmpeg, ffmpeg_decode, frames_of, receive
 
 import codec
 import experiments
 from codec.coding.h264 import nal
-from codec.receiver.concealment import find_spans
+from codec.receiver.spans import find_spans
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(between key frames|cut to 8|is interlaced|variable frame rate)"
@@ -115,7 +116,7 @@ def with_svc_layers(stream):
     """Return the stream with prefix units, and a made-up spatial layer that no decoder reads."""
     units = []
     for frame, layer in enumerate(stream.frames["temporal_layer"]):
-        *sets, picture = (unit for _, unit in stream._units(frame))
+        *sets, picture = access_units(stream)[frame]
         extension = bytes([0x80, 0x80, layer << 5 | 7])
         units += [
             *sets,

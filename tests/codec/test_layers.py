@@ -5,6 +5,7 @@ import hashlib
 import numpy as np
 import openh264
 import pytest
+from coded import access_units
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ffmpeg, ffmpeg_decode, frames_of, receive
@@ -13,7 +14,7 @@ import codec
 from codec.coding.h264 import nal, svc
 from codec.coding.h264.bits import BitReader, escape, pack
 from codec.receiver.reception import lossless
-from codec.stream.stream import access_units
+from codec.stream.stream import shown_layers
 
 LAYERS, GOP, FRAMES = "48x32:32,96x64:36,96x64:26", 12, 48
 
@@ -64,15 +65,15 @@ def test_foreman_has_the_pictures_of_the_reference_decoder(data, tmp_path):
 )
 def test_openh264_gives_the_same_pictures_for_each_layer(clip, tmp_path, settings):
     stream = codec.encode(clip, tmp_path / "s.h264", codec.Encoder(**settings))
-    assert len(stream._layers) == settings["svc_layers"].count(":")
-    for number, layer in enumerate(stream._layers):
+    assert len(shown_layers(stream)) == settings["svc_layers"].count(":")
+    for number, layer in enumerate(shown_layers(stream)):
         theirs = openh264.decode([up_to(number, units) for units in access_units(stream)])
         assert len(theirs) == FRAMES
         assert theirs == frames_of(layer)
 
 
 def test_a_plain_player_shows_the_base_and_we_scale_it_as_ffmpeg_does(layered, intact):
-    assert ffmpeg_decode(layered.path)[0] == b"".join(frames_of(layered._layers[0]))
+    assert ffmpeg_decode(layered.path)[0] == b"".join(frames_of(shown_layers(layered)[0]))
     scaling = "scale=96:64:flags=bicubic+accurate_rnd+full_chroma_int+bitexact"
     scaled, _ = ffmpeg("-f", "h264", "-i", layered.path, "-vf", scaling, "-f", "rawvideo", "-")
     assert scaled == b"".join(intact[0])
@@ -81,7 +82,7 @@ def test_a_plain_player_shows_the_base_and_we_scale_it_as_ffmpeg_does(layered, i
 def test_every_frame_has_its_layers_quantiser(layered):
     import av
 
-    for layer, qp in zip(layered._layers, (32, 36, 26), strict=True):
+    for layer, qp in zip(shown_layers(layered), (32, 36, 26), strict=True):
         context = av.CodecContext.create("h264", "r")
         context.options = {"export_side_data": "venc_params"}
         packets = [*(av.Packet(nal.join(units)) for units in access_units(layer)), None]
@@ -97,7 +98,7 @@ def test_a_layered_file_is_read_again_as_it_was_made(layered, intact, tmp_path):
     again = codec.extract(layered.path, tmp_path / "again.h264", show_layer="best")
     assert frames_of(again) == intact[2]
     assert frames_of(codec.extract(layered.path, tmp_path / "base.h264")) == frames_of(
-        layered._layers[0]
+        shown_layers(layered)[0]
     )
 
 
@@ -158,7 +159,7 @@ def test_openh264_plays_the_repaired_stream_with_the_layers_that_we_show(layered
     for _, unit in nal.split([(tmp_path / "out.h264").read_bytes()]):
         frames += [[]] * (nal.nal_type(unit) == nal.DELIMITER)
         frames[-1] = [*frames[-1], unit]
-    own = [frames_of(layer) for layer in layered._layers]
+    own = [frames_of(layer) for layer in shown_layers(layered)]
     expected = own[2][:12] + own[1][12:24] + own[0][24:36] + own[2][36:]
     # OpenH264 drops the picture that it holds back when the size changes, so each GOP goes alone.
     gops = (frames[start : start + GOP] for start in range(0, FRAMES, GOP))
@@ -190,7 +191,7 @@ def test_other_kinds_of_svc_are_refused_above_the_base(layered, tmp_path, change
     with pytest.raises(ValueError, match=f"Only the base layer .*{reason}.*--show-layer base"):
         codec.extract(tmp_path / "in.264", tmp_path / "s.h264", show_layer="best")
     base = codec.extract(tmp_path / "in.264", tmp_path / "s.h264")
-    assert frames_of(base) == frames_of(layered._layers[0])
+    assert frames_of(base) == frames_of(shown_layers(layered)[0])
 
 
 def test_b_frames_in_an_upper_layer_are_refused(stream, tmp_path):

@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import wire
+from coded import H264
 from hypothesis import given
 from hypothesis import strategies as st
 from support import ffmpeg
@@ -154,7 +155,7 @@ def test_at_an_irregular_rate_frames_that_are_lost_amid_a_gop_are_found(
     assert alone == paired
 
 
-@pytest.mark.parametrize("kind", [formats.H264, formats.TS_IN_UDP])
+@pytest.mark.parametrize("kind", ["H.264 over RTP", formats.TS_IN_UDP])
 @pytest.mark.slow
 def test_the_receiver_holds_no_more_as_a_flow_goes_on(plain_ts, kind):
     def datagram(n):
@@ -166,8 +167,9 @@ def test_the_receiver_holds_no_more_as_a_flow_goes_on(plain_ts, kind):
             ).to_bytes()
         return Datagram(n * 33 * 10**6, "a:1", "b:2", len(payload) + 28, payload)
 
-    receiver = receiver_for(formats.Format(kind, frozenset([96])), window=50)
-    reader, held, count = RtpUnits() if kind == formats.H264 else TsUnits(0x100), [], 0
+    coded = None if kind == formats.TS_IN_UDP else H264
+    receiver = receiver_for(formats.Format(kind, frozenset([96]), codec=coded), window=50)
+    reader, held, count = RtpUnits(H264.payload) if coded else TsUnits(0x100), [], 0
     tracemalloc.start()
     for start in (0, 1000, 2000):
         for number in range(start, start + 1000):

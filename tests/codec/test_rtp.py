@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from coded import H264
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -15,7 +16,7 @@ M = 20
 
 
 def reassemble(numbered):
-    reader, units, expected = RtpUnits(), [], 0
+    reader, units, expected = RtpUnits(H264.payload), [], 0
     for number, payload in numbered:
         units += reader.push(Received(number, number - expected, 0, 0, payload, number))
         expected = number + 1
@@ -25,7 +26,7 @@ def reassemble(numbered):
 @pytest.mark.parametrize("size", range(M - 2, 3 * M + 1))
 def test_fragments_round_trip_and_respect_the_limit(size):
     unit = b"\x65" + bytes(range(1, size))
-    payloads = rtp.fragment(unit, M)
+    payloads = H264.payload.split(unit, M)
     assert len(payloads) == (1 if size <= M else math.ceil((size - 1) / (M - 2)))
     assert all(2 < len(payload) <= M for payload in payloads)
     assert [u for _, u in reassemble(enumerate(payloads))] == [unit]
@@ -34,7 +35,7 @@ def test_fragments_round_trip_and_respect_the_limit(size):
 @pytest.mark.parametrize("missing", [0, 1, 2])
 def test_a_missing_fragment_discards_its_unit_and_no_other(missing):
     first, second = b"\x65" + b"a" * 50, b"\x41" + b"b" * 50
-    numbered = list(enumerate(rtp.fragment(first, M) + rtp.fragment(second, M)))
+    numbered = list(enumerate(H264.payload.split(first, M) + H264.payload.split(second, M)))
     del numbered[missing]
     assert reassemble(numbered) == [(range(3, 6), second)]
 

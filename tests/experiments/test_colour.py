@@ -8,6 +8,7 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
+from coded import access_units
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
@@ -230,7 +231,7 @@ BARE_SPS = bytes.fromhex("6742000ada2590")
 @given(st.sampled_from([1, 5, 9, 12]), st.sampled_from([1, 13, 18]), st.sampled_from([1, 6, 9]))
 def test_an_sps_gains_the_tags_and_keeps_all_else(stream, primaries, transfer, matrix):
     signal = vui.Signal(True, Tags.from_codes(primaries, transfer, matrix, is_rgb=False))
-    ours = next(unit for _, unit in stream._units(0) if nal.nal_type(unit) == nal.SPS)
+    ours = next(unit for unit in access_units(stream)[0] if nal.nal_type(unit) == nal.SPS)
     for unit in (ours, BARE_SPS):
         tagged = vui.with_signal(unit, signal)
         assert vui.read_signal(tagged) == signal and parse_sps(tagged) == parse_sps(unit)

@@ -5,6 +5,7 @@ from fractions import Fraction
 import av
 import numpy as np
 import pytest
+from coded import access_units
 from support import command, ffmpeg
 
 import codec
@@ -13,7 +14,6 @@ import qoe
 from codec.capture.mpegts.ts_files import packets_by_frame
 from codec.coding.h264 import nal
 from codec.live.decoder_errors import damaged_pictures
-from codec.stream.stream import access_units
 from codec.video.writer import write_pictures
 from experiments.evidence import artefacts
 from qoe.moavi.alarms import CHECKS

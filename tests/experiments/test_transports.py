@@ -8,13 +8,13 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
+from coded import H264
 from support import command
 
 import codec
 import experiments
 import netsim
 import qoe
-from codec.inner import LiveEncoder
 from experiments.evidence import loops
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -90,7 +90,7 @@ def test_the_live_encoder_follows_steps_with_no_key_frame():
     video = codec.open_video("bigbuckbunny").converted(
         size=(352, 288), fps=Fraction(30), seconds=10
     )
-    encoder = LiveEncoder(video.format, codec.Encoder(gop=1000, b_frames=0), 2500e3)
+    encoder = H264.live_encoder(video.format, codec.Encoder(gop=1000, b_frames=0), 2500e3)
     targets_bps = np.repeat([500e3, 1500e3, 200e3, 800e3, 150e3], 60)
     frames = [
         encoder.encode(p, rate, False)
@@ -102,7 +102,7 @@ def test_the_live_encoder_follows_steps_with_no_key_frame():
         * np.reshape([sum(map(len, units)) for units in frames], (5, 60))[:, 20:].mean(axis=1)
     )
     assert rates_bps == pytest.approx(targets_bps[::60], rel=0.2)
-    assert [units[0][0] & 31 for units in frames] == [5] + [1] * 299
+    assert [units[-1][0] & 31 for units in frames] == [5] + [1] * 299
 
 
 @pytest.fixture(scope="module")

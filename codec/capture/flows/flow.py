@@ -86,7 +86,7 @@ def _with_retransmissions(
     flows: list[Flow], loners: list[_Packets], findings: Findings
 ) -> list[Flow]:
     """Mark the flows that send a video's packets again. Such a one may be too short to count up."""
-    videos = [flow for flow in flows if flow.format.kind in (formats.H264, formats.TS_IN_RTP)]
+    videos = [flow for flow in flows if flow.format.codec or flow.format.kind == formats.TS_IN_RTP]
     originals = defaultdict(list)
     for video in videos[:_MOST_VIDEOS]:
         originals[_hosts(video.datagrams[0])].append(_originals(video))

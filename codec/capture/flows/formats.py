@@ -11,16 +11,17 @@ import numpy as np
 
 from codec.capture.flows.sdp import Section
 from codec.capture.mpegts.ts_packets import PACKET_BYTES, is_transport_stream, sync_offset
+from codec.coding.codecs import CODECS
+from codec.coding.interface import Codec
 from codec.rtp.packet import (
     CLOCK_HZ,
     TS_PAYLOAD_TYPE,
     RtpPacket,
-    looks_like_h264,
     nearest_step,
     primary_of_red,
 )
 
-H264, TS_IN_RTP, TS_IN_UDP = "H.264 over RTP", "MPEG-TS over RTP", "MPEG-TS over UDP"
+TS_IN_RTP, TS_IN_UDP = "MPEG-TS over RTP", "MPEG-TS over UDP"
 OTHER_RTP, SRTP, RTX = "other RTP", "encrypted RTP (SRTP)", "RTP retransmissions"
 
 _FIRST_DYNAMIC_TYPE, _SAMPLE = 35, 500
@@ -45,6 +46,12 @@ class Format:
     red_types: frozenset[int] = frozenset()
     #: Each type of retransmissions, with the type that it sends again.
     rtx_types: Mapping[int, int] = dataclasses.field(default_factory=dict)
+    #: That of a flow of video directly in RTP, if it is one of ours.
+    codec: Codec | None = None
+
+    @property
+    def is_transport_stream(self) -> bool:
+        return self.kind in (TS_IN_RTP, TS_IN_UDP)
 
 
 def identify(packets: Timed, sections: Sequence[Section]) -> Format:
@@ -52,9 +59,11 @@ def identify(packets: Timed, sections: Sequence[Section]) -> Format:
     red = frozenset(kind for kind, timed in _by_type(packets).items() if _is_red(timed))
     by_type = _by_type([(time_ns, without_red(packet, red)) for time_ns, packet in packets])
     types = sorted(by_type, key=lambda kind: -len(by_type[kind]))
-    video = [kind for kind in types if kind >= _FIRST_DYNAMIC_TYPE and _is_h264(by_type[kind])]
-    if video and len(by_type[video[0]]) > len(packets) / 10:
-        return Format(H264, _in_turn(video, by_type), red_types=red)
+    for codec in CODECS:
+        video = [k for k in types if k >= _FIRST_DYNAMIC_TYPE and _is_of(codec, by_type[k])]
+        if video and len(by_type[video[0]]) > len(packets) / 10:
+            kind = f"{codec.title} over RTP"
+            return Format(kind, _in_turn(video, by_type), red_types=red, codec=codec)
     main = types[0]
     payloads = _payloads(by_type[main])
     long_payloads = [each for each in payloads if len(each) > 2 * PACKET_BYTES]
@@ -89,19 +98,23 @@ def _mostly(findings: list[bool]) -> bool:
     return sum(findings) > 0.9 * len(findings)
 
 
-def _is_h264(packets: Timed) -> bool:
-    return _mostly([looks_like_h264(payload) for payload in _payloads(packets)])
+def _is_of(codec: Codec, packets: Timed) -> bool:
+    return _mostly([codec.payload.is_likely(payload) for payload in _payloads(packets)])
+
+
+def may_be_video(payload: bytes) -> bool:
+    return any(codec.payload.is_likely(payload) for codec in CODECS)
 
 
 def _is_red(packets: Timed) -> bool:
-    """Its blocks have few types, all dynamic, and those of one type are H.264."""
+    """Its blocks have few types, all dynamic, and those of one type are video."""
     if _mostly([_is_hevc(payload) for payload in _payloads(packets)]):
         return False  # Its first two bytes would pass for RED's and H.264's.
     blocks = [primary_of_red(payload) for payload in _payloads(packets)]
     by_type = defaultdict(list)
     for kind, data in filter(None, blocks):
         if kind >= 96 or _FIRST_DYNAMIC_TYPE <= kind < 64:
-            by_type[kind].append(looks_like_h264(data))
+            by_type[kind].append(may_be_video(data))
     has_video = any(_mostly(each) and len(each) > len(blocks) / 4 for each in by_type.values())
     return has_video and sum(map(len, by_type.values())) > 0.9 * len(blocks)
 
@@ -130,15 +143,16 @@ def _is_hevc(payload: bytes) -> bool:
 def _other_kind(main: int, payloads: list[bytes], name: str, described: list[Section]) -> str:
     is_dynamic = main >= _FIRST_DYNAMIC_TYPE
     # Sound can look like noise too, but its packets are small.
-    is_large = max(map(len, payloads), default=0) > 400 and name in ("", "H264", "H265")
+    is_ours = any(name == codec.payload.name for codec in CODECS)
+    is_large = max(map(len, payloads), default=0) > 400 and (is_ours or name in ("", "H265"))
     is_secure = any(section.is_secure for section in described)
-    may_be_video = is_dynamic or main == TS_PAYLOAD_TYPE
-    if is_secure or (may_be_video and is_large and _is_noise(payloads)):
+    has_a_videos_type = is_dynamic or main == TS_PAYLOAD_TYPE
+    if is_secure or (has_a_videos_type and is_large and _is_noise(payloads)):
         return SRTP
     name = _SDP_NAMES.get(name, name) or _STATIC_VIDEO.get(main, "")
     if not name and is_dynamic and _mostly([_is_hevc(payload) for payload in payloads]):
         name = "HEVC"
-    return f"{name} over RTP" if name and name != "H264" else OTHER_RTP
+    return f"{name} over RTP" if name and not is_ours else OTHER_RTP
 
 
 def _clock_hz(payload_type: int, packets: Timed) -> int | None:

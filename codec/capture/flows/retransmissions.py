@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from codec.capture.flows.formats import Format, without_red
+from codec.capture.flows.formats import Format, may_be_video, without_red
 from codec.capture.mpegts.ts_packets import SYNC
-from codec.rtp.packet import CLOCK_HZ, RtpPacket, looks_like_h264, nearest_step
+from codec.rtp.packet import CLOCK_HZ, RtpPacket, nearest_step
 
 _BLOCK, _SAMPLE, _NEAR_S = 64, 200, 5
 
@@ -38,4 +38,4 @@ class Originals:
             return False
         original = header._replace(payload_type=self._outer_type, payload=header.payload[2:])
         payload = without_red(original, self._format.red_types).payload
-        return looks_like_h264(payload) or payload[:1] == SYNC
+        return may_be_video(payload) or payload[:1] == SYNC

@@ -1,4 +1,4 @@
-"""The receiver: datagrams go in as they arrive, and packets come out in sending order.
+"""An RTP flow's datagrams go in as they arrive, and its packets come out in sending order.
 
 It works packet by packet, and holds at most its window.
 """
@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from codec.capture.flows.clock import Clock
-from codec.capture.flows.formats import H264, TS_IN_UDP, Format, without_red
+from codec.capture.flows.formats import TS_IN_UDP, Format, without_red
 from codec.capture.flows.received import Received
 from codec.capture.flows.sequence_numbers import MISORDER, Count, Fit, Sighting
 from codec.capture.flows.udp_receiver import PlainUdpReceiver
 from codec.capture.network.datagram import Datagram
-from codec.rtp.packet import CLOCK_HZ, RtpPacket, continues_a_unit, nearest_step, parse_rtp
+from codec.rtp.packet import CLOCK_HZ, RtpPacket, nearest_step, parse_rtp
 
 #: Half of the sequence numbers, beyond which a late packet cannot be told from an early one.
 WIDEST_WINDOW = 2**15
@@ -140,8 +140,11 @@ class RtpReceiver:
     def _arrival(self, datagram: Datagram, packet: RtpPacket) -> _Arrival:
         packet = without_red(packet, self._format.red_types)
         edges = (True, True)
-        if self._format.kind == H264:
-            edges = (not continues_a_unit(packet.payload), packet.marker)
+        if codec := self._format.codec:
+            edges = (
+                all(part.starts for part in codec.payload.parts(packet.payload)),
+                packet.marker,
+            )
         stamps = (packet.ssrc, packet.sequence, packet.timestamp, datagram.time_ns)
         return _Arrival(datagram, packet, Sighting(*stamps, zlib.crc32(packet.payload), *edges))
 

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import base64
-import binascii
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from codec.capture.network.datagram import host_of, port_of
-
-_SETS = r"sprop-parameter-sets=\s*\"?([A-Za-z0-9+/=,]+)"
+from codec.coding.codecs import CODECS
+from codec.coding.interface import Codec
 
 
 @dataclass(frozen=True)
@@ -34,17 +32,15 @@ class Section:
         found = re.search(line, self.text, re.IGNORECASE)
         return (found[1].upper(), int(found[2])) if found else None
 
-    def parameter_sets(self, payload_type: int) -> list[bytes]:
-        """Return those of the payload type or, if no line has that type, those of any."""
+    def parameters(self, codec: Codec, payload_type: int) -> list[bytes]:
+        """Return the units of the payload type or, if no line has that type, those of any."""
         own = re.findall(rf"a=fmtp:\s*{payload_type}\s.*", self.text, re.IGNORECASE)
-        found = re.findall(_SETS, "\n".join(own) or self.text, re.IGNORECASE)
-        try:
-            units = [base64.b64decode(part + "==") for part in ",".join(found).split(",")]
-        except binascii.Error:
-            raise ValueError("the SDP's sprop-parameter-sets is not base64") from None
-        # Some cameras leave the start codes in.
-        units = [re.sub(rb"^\x00{2,3}\x01", b"", unit).rstrip(b"\0") for unit in units]
-        return list(filter(None, units))
+        return codec.payload.parameters_in("\n".join(own) or self.text)
+
+    def check_parameters(self) -> None:
+        """Raise a ValueError if they cannot be read, for whichever codec and payload type."""
+        for codec in CODECS:
+            self.parameters(codec, payload_type=-1)
 
 
 def sections_of(text: str) -> list[Section]:
@@ -76,16 +72,11 @@ def fitting_sections(
     return [section for section in sections if merit(section) == best]
 
 
-def parameter_sets_for(sections: Sequence[Section], payload_type: int) -> list[bytes]:
-    offers = {tuple(section.parameter_sets(payload_type)) for section in sections} - {()}
+def parameters_for(sections: Sequence[Section], codec: Codec, payload_type: int) -> list[bytes]:
+    offers = {tuple(section.parameters(codec, payload_type)) for section in sections} - {()}
     if len(offers) > 1:
         raise ValueError(
             "the SDP has several sections that fit this flow, with different parameters. Keep only "
             "this flow's"
         )
     return list(offers.pop()) if offers else []
-
-
-def check_parameter_sets(section: Section) -> None:
-    """Raise a ValueError if they cannot be read, for whichever payload type."""
-    section.parameter_sets(payload_type=-1)

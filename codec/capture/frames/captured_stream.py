@@ -14,35 +14,45 @@ from codec.capture.frames.frame import Frame, frames_of
 from codec.capture.frames.lost_frames import with_lost_frames
 from codec.capture.frames.order import mend_stamps, usual_period_s
 from codec.capture.frames.unit import Unit
-from codec.coding.h264 import nal
-from codec.receiver.concealment import watch
-from codec.receiver.reception import LEAD, lossless
-from codec.stream.as_is import write_units
+from codec.coding.interface import Codec
+from codec.receiver.reception import LEAD
+from codec.receiver.screen import Screen
 from codec.stream.scan import NAL_COLUMNS, stream_format, trace_stream
-from codec.stream.stream import UNSEEN, Stream, display_among
+from codec.stream.stream import UNSEEN, Stream, display_among, units_of
 from codec.video.limits import as_frame_rate
 from codec.video.picture import VideoFormat
-from codec.video.reader import open_video
+from codec.video.reader import file_of, open_video
 
 _LONGEST_TURN_S = 10.0
 
 
 def stream_of(
-    units: list[Unit], sets: list[bytes], log: pd.DataFrame, path: Path, *, at_sender: bool
+    codec: Codec,
+    units: list[Unit],
+    sets: list[bytes],
+    log: pd.DataFrame,
+    path: Path,
+    *,
+    at_sender: bool,
 ) -> tuple[Stream, pd.DataFrame, bool]:
     """Write the stream. Return it, the log tied to it, and whether it is all that was sent.
 
     If it is all, every loss can be repaired exactly. If not, a frame with a part missing gets an
-    empty NAL unit for that part, and one that is missing whole has nothing else.
+    empty unit for that part, and one that is missing whole has nothing else.
     """
-    frames = frames_of(units, sets)
+    frames = frames_of(codec, units, sets)
     period_s = usual_period_s(frames)
     mend_stamps(frames, period_s)
     frames = with_lost_frames(frames, period_s)
-    kept, offsets = write_units(((u, u.data) for frame in frames for u in frame.units), path)
-    timing = dataclasses.replace(open_video(path)._stored, fps=_frame_rate(1 / period_s))
+    kept = [unit for frame in frames for unit in frame.units]
+    with path.open("wb") as file:
+        offsets = codec.write((unit.data for unit in kept), file)
+    timing = dataclasses.replace(file_of(open_video(path)).format, fps=_frame_rate(1 / period_s))
     complete = at_sender and all(frame.is_whole for frame in frames)
-    stream = trace_stream(path, timing) if complete else _with_gaps(frames, offsets, path, timing)
+    if complete:
+        stream = trace_stream(codec, path, timing)
+    else:
+        stream = _with_gaps(codec, frames, offsets, path, timing)
     if len(stream.frames) == len(frames):
         stream = _as_shown(stream, frames, period_s)
     real = stream.nals[stream.nals["size_bytes"] > 0]
@@ -58,11 +68,15 @@ def _frame_rate(measured: float) -> Fraction:
     return Fraction(round(fps)) if is_whole else as_frame_rate(round(fps, 2))
 
 
-def _with_gaps(frames: list[Frame], offsets: list[int], path: Path, timing: VideoFormat) -> Stream:
+def _with_gaps(
+    codec: Codec, frames: list[Frame], offsets: list[int], path: Path, timing: VideoFormat
+) -> Stream:
     rows, remaining = [], iter(offsets)
     for number, frame in enumerate(frames):
         for unit in frame.units:
-            rows.append((number, nal.nal_type(unit.data), 0, 0, 0, next(remaining), len(unit.data)))
+            rows.append(
+                (number, codec.type_of(unit.data), 0, 0, 0, next(remaining), len(unit.data))
+            )
         if not frame.is_whole:
             rows.append((number, 0, 0, 0, 0, 0, 0))
     nals, headers = pd.DataFrame(rows, columns=NAL_COLUMNS), [frame.header for frame in frames]
@@ -71,15 +85,16 @@ def _with_gaps(frames: list[Frame], offsets: list[int], path: Path, timing: Vide
             "frame": range(len(frames)),
             "display": np.argsort(np.argsort([frame.stamp_s for frame in frames], kind="stable")),
             "type": [header.type if header else "?" for header in headers],
-            "idr": [frame.is_idr for frame in frames],
-            "reference": [not header or header.ref_idc > 0 for header in headers],
+            "idr": [frame.is_key for frame in frames],
+            "reference": [not header or header.is_reference for header in headers],
             "temporal_layer": 0,
             "size_bytes": nals.groupby("frame")["size_bytes"].sum(),
             "sent_s": (np.arange(len(frames)) / float(timing.fps)).round(9),
             "crc32": 0,
         }
     )
-    stream = Stream(path, stream_format(next(filter(None, headers)).sps, timing), table, nals)
+    format = stream_format(next(filter(None, headers)).layout, timing)
+    stream = Stream(path, format, table, nals, _codec=codec)
     if headers[0] and headers[0].type != "I":
         _hide_until_recovered(stream, frames)
     return stream
@@ -87,8 +102,7 @@ def _with_gaps(frames: list[Frame], offsets: list[int], path: Path, timing: Vide
 
 def _hide_until_recovered(stream: Stream, frames: list[Frame]) -> None:
     """From a recovery point, the decoder shows nothing until the picture is sound."""
-    shown = enumerate(watch(lossless(stream), "copy"))
-    first = next((slot for slot, each in shown if each.is_new), None)
+    first = next((shown.source for shown in Screen(stream) if shown.is_new), None)
     if first is None:
         raise ValueError("it holds no key frame, and ends before its first intra refresh does")
     for frame, slot in zip(frames, stream.frames["display"], strict=True):
@@ -115,10 +129,10 @@ def _as_shown(stream: Stream, frames: list[Frame], period_s: float) -> Stream:
 
 
 def _tied(log: pd.DataFrame, stream: Stream, by_row: dict[int, Unit]) -> pd.DataFrame:
-    """Add each packet's ``frame``, and the first and the last NAL unit that it carries."""
+    """Add each packet's ``frame``, and the first and the last unit that it carries."""
     first, last = np.full((2, log["packet"].iat[-1] + 1), -1)
     for row, unit in by_row.items():
-        if unit.is_whole and nal.nal_type(unit.data) not in nal.PARAMETER_SETS:
+        if unit.is_whole and not units_of(stream).are_parameters[row]:
             packets = slice(unit.packets.start, unit.packets.stop)
             first[packets] = np.where(first[packets] < 0, row, first[packets])
             last[packets] = row

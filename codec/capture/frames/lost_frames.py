@@ -13,7 +13,7 @@ from collections import defaultdict
 
 from codec.capture.flows.clock import REORDERED_FRAMES
 from codec.capture.frames.frame import Frame
-from codec.capture.frames.holes import HoleCounter
+from codec.capture.frames.holes import count_missing
 from codec.capture.frames.order import is_reordered
 
 _MOST_FOR_EACH_ARRIVED = 100
@@ -28,11 +28,11 @@ def with_lost_frames(frames: list[Frame], period_s: float) -> list[Frame]:
     for frame in frames:
         frame.is_hidden = frame.stamp_s < frames[0].stamp_s
     shown = sorted((f for f in frames if not f.is_hidden), key=lambda frame: frame.stamp_s)
-    gaps, counter = _Gaps(frames, shown), HoleCounter(frames, shown, period_s)
+    gaps, (counts, guessed) = _Gaps(frames, shown), count_missing(frames, shown, period_s)
     lost: dict[int, list[Frame]] = defaultdict(list)
     allowed, estimates = 1000 + _MOST_FOR_EACH_ARRIVED * len(frames), 0
-    for (before, after), wanted in zip(itertools.pairwise(shown), counter.counts(), strict=True):
-        estimates += after in counter.unsure and bool(gaps.near(before, after))
+    for (before, after), wanted in zip(itertools.pairwise(shown), counts, strict=True):
+        estimates += after in guessed and bool(gaps.near(before, after))
         if not wanted:
             continue
         taken = gaps.take(before, after, min(wanted, allowed + 1))
@@ -64,7 +64,7 @@ class _Gaps:
         self._room = {place: frame.room for place, frame in enumerate(frames) if frame.room}
         for place in self._room:  # The missing end of a frame took one packet at least.
             self._room[place] -= not (frames[place - 1].is_whole or frames[place - 1].has_its_end)
-        self._idrs = [place for place, frame in enumerate(frames) if frame.is_idr]
+        self._keys = [place for place, frame in enumerate(frames) if frame.is_key]
         self._reach = 0
         if is_reordered(frames):
             hidden = len(frames) - len(shown)
@@ -74,9 +74,9 @@ class _Gaps:
     def near(self, before: Frame, after: Frame) -> list[int]:
         """Return the gaps with room that can have held a frame which is shown between these two."""
         first, last = sorted((self._places[before], self._places[after]))
-        following = bisect.bisect_right(self._idrs, self._places[before])
-        start = max(first + 1 - self._reach, self._idrs[following - 1] + 1 if following else 1)
-        stop = min([last + self._reach, *self._idrs[following : following + 1]])
+        following = bisect.bisect_right(self._keys, self._places[before])
+        start = max(first + 1 - self._reach, self._keys[following - 1] + 1 if following else 1)
+        stop = min([last + self._reach, *self._keys[following : following + 1]])
         places = range(start, min(stop, start + 4 * REORDERED_FRAMES) + 1)
         return [place for place in places if self._room.get(place, 0) > 0]
 
@@ -90,5 +90,5 @@ class _Gaps:
         return taken
 
     def is_near_the_end(self, frame: Frame) -> bool:
-        is_in_last_period = not self._idrs or self._places[frame] > self._idrs[-1]
+        is_in_last_period = not self._keys or self._places[frame] > self._keys[-1]
         return is_in_last_period and self._places[frame] >= len(self._places) - self._reach

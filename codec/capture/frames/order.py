@@ -8,28 +8,19 @@ import math
 import numpy as np
 
 from codec.capture.frames.frame import Frame
-from codec.coding.h264.headers import SliceHeader
 from codec.rtp.packet import nearest_step
 
 _USUAL_PERIOD_S, _REORDERED_FRAMES = 0.04, 16
 
 
-def order_count(header: SliceHeader | None) -> int | None:
-    """Return ``pic_order_cnt_lsb``, which is the last field of its kind in a progressive frame."""
-    if header is None or header.sps.order_type != 0:
-        return None
-    bits = header.identity_bits[header.sps.frame_num_bits :]
-    if header.idr:  # Its id comes first, as an Exp-Golomb code.
-        bits = bits[2 * bits.index("1") + 1 :]
-    return int(bits[: header.sps.order_lsb_bits] or "0", 2)
-
-
 def order_step(before: Frame, after: Frame) -> int | None:
     """Return by how much the order count moves, unless it begins anew or is not known."""
-    first, second = order_count(before.header), order_count(after.header)
-    if first is None or second is None or not before.header or before.header.resets or after.is_idr:
+    first, second = before.header, after.header
+    if not first or not second or first.restarts_counts or second.is_key:
         return None
-    return nearest_step(second - first, before.header.sps.order_lsb_bits)
+    if not first.order or not second.order:
+        return None
+    return nearest_step(second.order.value - first.order.value, first.order.bits)
 
 
 def is_reordered(frames: list[Frame]) -> bool:
@@ -79,7 +70,7 @@ def mend_stamps(frames: list[Frame], period_s: float) -> None:
             is_backwards = (time_s - anchor.stamp_s) * step <= 0
             if is_new or is_backwards or (goes_by_count and abs(time_s - counted_s) > period_s / 2):
                 time_s = counted_s
-        elif is_new or (time_s <= latest_s and (frame.is_idr or not reordered)):
+        elif is_new or (time_s <= latest_s and (frame.is_key or not reordered)):
             periods = round((time_s - latest_s) / period_s) if frame.room else 1
             if frame.room and not reordered:
                 periods = _references_between(anchor, frame) or periods
@@ -92,9 +83,8 @@ def mend_stamps(frames: list[Frame], period_s: float) -> None:
 
 
 def _references_between(before: Frame, after: Frame) -> int:
-    """Return the step in ``frame_num``, or 0 if it is not known or the loss cannot explain it."""
-    if not before.header or not after.header or after.is_idr:
+    """Return the step in their numbers, or 0 if it is not known or the loss cannot explain it."""
+    if not before.header or not after.header or after.is_key:
         return 0
-    numbers: int = 2**after.header.sps.frame_num_bits
-    step = (after.header.frame_num - before.header.frame_num) % numbers
+    step = after.header.number.since(before.header.number.value)
     return step if step <= after.room + 1 else 0

@@ -1,4 +1,4 @@
-"""The NAL units of one video PID of a transport stream."""
+"""The units, between start codes, of one video PID of a transport stream."""
 
 from __future__ import annotations
 

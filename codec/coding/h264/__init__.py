@@ -1,1 +1,1 @@
-"""H.264 syntax (ITU-T H.264, clause 7 and annex B): functions of bytes, with no I/O or time."""
+"""H.264 (ITU-T H.264, clause 7 and annex B), with SVC and RFC 6184. Start at ``codec.py``."""

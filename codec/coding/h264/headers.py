@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from codec.coding.h264 import nal as nals
 from codec.coding.h264.bits import BitReader
+from codec.coding.headers import Count, Header, Layout, Parser, Unsupported
 
 _HIGH_PROFILES = (100, 110, 122, 244, 44, 83, 86, 118, 128, 138, 139, 134, 135)
 _P, _B, _I, _SP, _SI = range(5)
@@ -41,6 +44,19 @@ class Sps:
         left, right, top, bottom = self.crop
         return 16 * self.width_mbs - left - right, 16 * self.height_mbs - top - bottom
 
+    @functools.cached_property
+    def layout(self) -> Layout:
+        chroma = ("400", "420", "422", "444")[self.chroma_format]
+        return Layout(self.size, chroma, self.luma_bits, self.crop)
+
+    @functools.cached_property
+    def flaw(self) -> str:
+        if not self.progressive:
+            return "it is interlaced"
+        if self.separate_planes or (self.chroma_format and self.luma_bits != self.chroma_bits):
+            return "its colour planes are coded apart or at different depths"
+        return ""
+
 
 @dataclass(frozen=True)
 class Pps:
@@ -55,41 +71,60 @@ class Pps:
     redundant_count: bool
 
 
-@dataclass(frozen=True)
-class SliceHeader:
+@dataclass(frozen=True, kw_only=True)
+class SliceHeader(Header):
     """A slice header (clause 7.3.3). Two parts are kept as raw bits, to be written again."""
 
     sps: Sps
     pps: Pps
     ref_idc: int
-    idr: bool
-    first_mb: int
-    type: str
-    frame_num: int
-    redundant: bool
-    #: From frame_num to the last order count field: what tells one picture from the next.
-    identity_bits: str
-    #: dec_ref_pic_marking(), and whether it holds the operation that resets frame_num.
+    #: From frame_num to the last order count field.
+    identity: str
+    #: dec_ref_pic_marking().
     marking_bits: str
-    resets: bool
 
 
 @dataclass
-class ParameterSets:
+class ParameterSets(Parser):
     """The parameter sets in force at one point of a stream."""
 
     sps: dict[int, Sps] = field(default_factory=dict)
     pps: dict[int, Pps] = field(default_factory=dict)
     units: dict[tuple[int, int], bytes] = field(default_factory=dict)
+    _announced_layer: int = 0
 
-    def update(self, nal: bytes) -> None:
-        """Take note of the NAL unit if it is an SPS or a PPS."""
-        if nals.nal_type(nal) == nals.SPS:
-            sps = parse_sps(nal)
-            self.sps[sps.id], self.units[nals.SPS, sps.id] = sps, nal
-        elif nals.nal_type(nal) == nals.PPS:
-            pps = parse_pps(nal)
-            self.pps[pps.id], self.units[nals.PPS, pps.id] = pps, nal
+    @classmethod
+    def of(cls, units: Iterable[bytes]) -> ParameterSets:
+        sets = cls()
+        for unit in units:
+            sets.note(unit)
+        return sets
+
+    @property
+    def has_parameters(self) -> bool:
+        return bool(self.sps and self.pps)
+
+    def note(self, unit: bytes) -> None:
+        if nals.nal_type(unit) == nals.SPS:
+            sps = parse_sps(unit)
+            self.sps[sps.id], self.units[nals.SPS, sps.id] = sps, unit
+        elif nals.nal_type(unit) == nals.PPS:
+            pps = parse_pps(unit)
+            self.pps[pps.id], self.units[nals.PPS, pps.id] = pps, unit
+
+    def header(self, unit: bytes) -> SliceHeader:
+        try:
+            return _parse_slice(unit, 48, self)
+        except ValueError:  # Most headers are short, and reading costs by the byte.
+            return _parse_slice(unit, 2048, self)
+
+    def layers_of(self, unit: bytes) -> tuple[int, int, int]:
+        """A slice of the base has the temporal layer of the prefix unit before it."""
+        kind, layers = nals.nal_type(unit), nals.svc_layers(unit) or (0, 0, 0)
+        if kind in nals.SLICES:
+            layers = (self._announced_layer, 0, 0)
+        self._announced_layer = layers[0] if kind == nals.SVC_PREFIX else 0
+        return layers
 
     def for_decoder(self) -> list[bytes]:
         """Return the sets as NAL units, without a PPS that belongs to an enhancement layer."""
@@ -168,19 +203,11 @@ def parse_pps(nal: bytes) -> Pps:
     bits.flag()
     bottom_field_order = bits.flag()
     if bits.ue(7):
-        raise ValueError("it uses slice groups (FMO), which FFmpeg cannot decode")
+        raise Unsupported("it uses slice groups (FMO), which FFmpeg cannot decode")
     references = (bits.ue(31) + 1, bits.ue(31) + 1)
     weighted_p, weighted_b = bits.flag(), bits.u(2)
     bits.se(), bits.se(), bits.se(), bits.u(2)
     return Pps(pps_id, sps_id, bottom_field_order, references, weighted_p, weighted_b, bits.flag())
-
-
-def parse_slice(nal: bytes, sets: ParameterSets) -> SliceHeader:
-    """Read a slice header. Raise LookupError if its parameter sets have not been seen."""
-    try:
-        return _parse_slice(nal, 48, sets)
-    except ValueError:  # Most headers are short, and reading costs by the byte.
-        return _parse_slice(nal, 2048, sets)
 
 
 def _parse_slice(nal: bytes, most_bytes: int, sets: ParameterSets) -> SliceHeader:
@@ -198,9 +225,10 @@ def _parse_slice(nal: bytes, most_bytes: int, sets: ParameterSets) -> SliceHeade
     bits.u(is_field)
     if idr:
         bits.ue(65535)
+    order = None
     if sps.order_type == 0 or (sps.order_type == 1 and not sps.order_always_zero):
         if sps.order_type == 0:
-            bits.u(sps.order_lsb_bits)
+            order = Count(bits.u(sps.order_lsb_bits), sps.order_lsb_bits)
         else:
             bits.se()
         if pps.bottom_field_order and not is_field:
@@ -212,17 +240,22 @@ def _parse_slice(nal: bytes, most_bytes: int, sets: ParameterSets) -> SliceHeade
     start = bits.position
     resets = _read_marking(bits, idr) if ref_idc else False
     return SliceHeader(
+        type="PBIPI"[kind],
+        is_key=idr,
+        is_reference=ref_idc > 0,
+        layout=sps.layout,
+        flaw=sps.flaw,
+        is_first=first_mb == 0,
+        is_redundant=redundant,
+        identity=identity_bits,
+        number=Count(frame_num, sps.frame_num_bits),
+        skips_numbers=sps.gaps_allowed,
+        order=order,
+        restarts_counts=resets,
         sps=sps,
         pps=pps,
         ref_idc=ref_idc,
-        idr=idr,
-        first_mb=first_mb,
-        type="PBIPI"[kind],
-        frame_num=frame_num,
-        redundant=redundant,
-        identity_bits=identity_bits,
         marking_bits=bits.since(start),
-        resets=resets,
     )
 
 

@@ -49,6 +49,10 @@ def split(chunks: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
         yield base, nal
 
 
+def units_in(data: bytes) -> Iterator[bytes]:
+    return (nal for _, nal in split([data]))
+
+
 def read(file: BinaryIO) -> Iterator[tuple[int, bytes]]:
     """Yield the offset and the bytes of each NAL unit in a file."""
     return split(iter(lambda: file.read(2**20), b""))

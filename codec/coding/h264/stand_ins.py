@@ -27,8 +27,10 @@ def copy_picture(lost: SliceHeader, pps_id: int) -> list[bytes]:
     return [_pps(lost, pps_id), _slice_nal(lost, body)]
 
 
-def intra_picture(lost: SliceHeader, pps_id: int, planes: Sequence[NDArray[Any]]) -> list[bytes]:
-    """Return a PPS and an I slice that holds these uncropped planes exactly, as I_PCM.
+def intra_picture(
+    lost: SliceHeader, pps_id: int, planes: Sequence[NDArray[Any]] | None
+) -> list[bytes]:
+    """Return a PPS and an I slice that holds these uncropped planes exactly, or grey, as I_PCM.
 
     This replaces a lost IDR, which may refer to nothing. A skipped P picture with MMCO 5 would be
     smaller, but FFmpeg does not reset the order count after it, so later B frames would be wrong.
@@ -38,7 +40,7 @@ def intra_picture(lost: SliceHeader, pps_id: int, planes: Sequence[NDArray[Any]]
     samples = np.hstack(
         [
             _by_macroblock(plane, sps.height_mbs, sps.width_mbs, depth)
-            for plane, depth in zip(planes, depths, strict=False)
+            for plane, depth in zip(planes or _grey_planes(sps), depths, strict=False)
         ]
     )
     # The samples start on a byte, so every macroblock but the first has the same two-byte lead.
@@ -49,7 +51,7 @@ def intra_picture(lost: SliceHeader, pps_id: int, planes: Sequence[NDArray[Any]]
     return [_pps(lost, pps_id), _slice_nal(lost, body)]
 
 
-def grey_planes(sps: Sps) -> tuple[NDArray[Any], ...]:
+def _grey_planes(sps: Sps) -> tuple[NDArray[Any], ...]:
     """Return the uncropped planes of a mid-grey picture."""
     rows, columns, (across, down) = 16 * sps.height_mbs, 16 * sps.width_mbs, sps.chroma_step
     shapes = [(rows, columns), *[(rows // down, columns // across)] * 2]
@@ -82,9 +84,9 @@ def _pps(lost: SliceHeader, pps_id: int) -> bytes:
 def _slice_header(lost: SliceHeader, slice_type: int, pps_id: int) -> str:
     default_references = "00" if slice_type == _P_SLICE else ""
     same_quantiser, no_deblocking = ue(0), ue(1)
-    start = ue(0) + ue(slice_type) + ue(pps_id) + lost.identity_bits
+    start = ue(0) + ue(slice_type) + ue(pps_id) + lost.identity
     return start + default_references + lost.marking_bits + same_quantiser + no_deblocking
 
 
 def _slice_nal(lost: SliceHeader, body: bytes) -> bytes:
-    return bytes([lost.ref_idc << 5 | (nal.IDR_SLICE if lost.idr else nal.SLICE)]) + escape(body)
+    return bytes([lost.ref_idc << 5 | (nal.IDR_SLICE if lost.is_key else nal.SLICE)]) + escape(body)

@@ -6,14 +6,65 @@ sequence parameter set. That does not hold for B slices, whose direct prediction
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from types import MappingProxyType
+
 from codec.coding.h264 import nal, vui
 from codec.coding.h264.bits import STOP_BIT, BitReader, escape, pack
-from codec.coding.h264.headers import read_sps
+from codec.coding.h264.headers import parse_pps, parse_sps, read_sps
+from codec.coding.interface import Layers
 
 _HIGH, _SCALABLE_BASELINE, _SCALABLE_HIGH = 100, 83, 86
 _IS_SVC, _IDR, _NO_INTER_LAYER_PREDICTION, _USES_BASE_PICTURE = 0x80, 0x40, 0x80, 0x10
 #: Nothing is predicted from the unit, its picture is for output, and the two reserved bits.
 _DISCARDABLE_AND_SHOWN = 0x0F
+
+
+class Svc(Layers):
+    plain_types = MappingProxyType({nal.SVC_SLICE: nal.SLICE, nal.SUBSET_SPS: nal.SPS})
+    shared_types = (nal.PPS,)
+
+    def as_plain(self, unit: bytes) -> bytes:
+        if nal.nal_type(unit) == nal.SVC_SLICE:
+            return plain_slice(unit)
+        return plain_sps(unit) if nal.nal_type(unit) == nal.SUBSET_SPS else unit
+
+    def is_upper(self, unit: bytes) -> bool:
+        return nal.nal_type(unit) == nal.SVC_SLICE and nal.svc_layers(unit) is not None
+
+    def announced_size(self, unit: bytes) -> tuple[int, int] | None:
+        return parse_sps(unit).size if nal.nal_type(unit) == nal.SUBSET_SPS else None
+
+    def check_independent(self, frames: Iterable[list[bytes]]) -> None:
+        has_extra_fields = False
+        for units in frames:
+            picture_sets: dict[int, bytes] = {}
+            for unit in units:
+                kind = nal.nal_type(unit)
+                if kind == nal.SVC_SLICE and needs_another_layer(unit):
+                    raise ValueError("it uses inter-layer prediction, which vidqoe cannot decode")
+                if kind == nal.SUBSET_SPS:
+                    has_extra_fields |= not has_plain_slice_headers(unit)
+                if kind == nal.PPS and picture_sets.setdefault(parse_pps(unit).id, unit) != unit:
+                    raise ValueError("its layers give one id to different picture parameter sets")
+        if has_extra_fields:
+            raise ValueError("its slice headers have SVC's extra fields, which vidqoe cannot read")
+
+
+def access_unit(layers: Iterable[Iterable[bytes]]) -> list[bytes]:
+    """Join one frame of plain streams as layers, from the base up.
+
+    The base gets no prefix units: they are optional, and each would cost a packet to lose.
+    """
+    sets, slices = [], []
+    for number, units in enumerate(layers):
+        for unit in units:
+            kind = nal.nal_type(unit)
+            if kind in nal.SLICES:
+                slices.append(layer_slice(unit, number) if number else unit)
+            else:
+                sets.append(layer_sps(unit) if number and kind == nal.SPS else unit)
+    return sets + slices
 
 
 def plain_slice(unit: bytes) -> bytes:

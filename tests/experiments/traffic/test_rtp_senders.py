@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import wire
+from coded import access_units
 from support import ffmpeg, frames_of, receive
 from wire import is_perfect, losing, lost_slots, pick, send, shifted
 
@@ -11,7 +12,6 @@ import experiments
 from codec.capture.export import session_description
 from codec.coding.h264 import nal
 from codec.rtp import packet as rtp
-from codec.stream.stream import access_units
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -7,11 +7,20 @@ import warnings
 from collections.abc import Iterator
 
 from codec.coding.settings import Encoder
-from codec.stream.video_warnings import warn_about_reading
+from codec.stream.video_warnings import warn_about_depth, warn_about_reading
 from codec.video import limits
 from codec.video.reader import Video, conversions
 
 _MACROBLOCK_PIXELS = 16
+
+
+def check_sending(video: Video, encoder: Encoder | None) -> None:
+    """With no encoder, the video is sent as it is."""
+    if encoder:
+        check_encoding(video, encoder)
+    else:
+        check_as_is(video)
+        warn_about_depth(video, sent_as_it_is=True)
 
 
 def check_encoding(video: Video, encoder: Encoder) -> None:

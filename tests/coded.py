@@ -1,4 +1,7 @@
-"""The bytes inside a stream, for the tests that make or change them."""
+"""The bytes inside a stream, for the tests that make, change or pin them."""
+
+import av
+import pytest
 
 from codec.coding.codecs import find_codec
 from codec.stream.stream import units_of
@@ -9,3 +12,12 @@ H264 = find_codec("h264")
 def access_units(stream):
     """Return the units of every frame, in decode order."""
     return list(map(units_of(stream).of_frame, range(len(stream.frames))))
+
+
+def skip_with_another_x264():
+    """Both releases were pinned with core 165, and another may encode other streams."""
+    context = av.CodecContext.create("libx264", "w")
+    context.width, context.height, context.pix_fmt = 16, 16, "yuv420p"
+    (packet,) = context.encode(av.VideoFrame(16, 16, "yuv420p")) + context.encode(None)
+    if b"x264 - core 165" not in bytes(packet):
+        pytest.skip("this PyAV has another x264")

@@ -58,11 +58,9 @@ def watch_span(
             if display[output.frame] >= slot:
                 waiting[display[output.frame]] = output
         own = waiting.pop(slot, None)
-        if (
-            own
-            and own.frame in showable
-            and (conceal != "freeze" or own.checksum() == crc32[own.frame])
-        ):
+        if own and conceal == "freeze" and own.checksum() != crc32[own.frame]:
+            own = None
+        if own and own.frame in showable:
             shown = Shown(own.picture(units.layout, stream.format), slot, True)
         else:
             shown = _held(shown, stream.format)

@@ -129,10 +129,8 @@ def decode_once(
     """Return each frame's place on the screen, and its checksum."""
     units, count = units_of(stream), len(stream.frames)
     display, crc32 = [-1] * count, [0] * count
-    decoder = units.codec.decoder(stream.format)
-    for place, decoded in enumerate(
-        decoder.decode_all((n, units.of_frame(n)) for n in range(count))
-    ):
+    coded = enumerate(map(units.of_frame, range(count)))
+    for place, decoded in enumerate(units.codec.decoder(stream.format).decode_all(coded)):
         display[decoded.frame], crc32[decoded.frame] = place, decoded.checksum()
         if on_picture:
             on_picture(decoded.picture(layout, stream.format))

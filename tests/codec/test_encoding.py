@@ -72,3 +72,8 @@ def test_a_truncated_file_is_refused(clip, tmp_path, extension):
 def test_wrong_settings_are_refused(settings):
     with pytest.raises(ValueError, match=r"range|size|limits|both"):
         codec.Encoder(**settings)
+
+
+def test_a_folder_that_is_not_there_is_refused_by_name(clip, tmp_path):
+    with pytest.raises(ValueError, match=r"absent/a\.h264 cannot be written: No such file"):
+        codec.encode(clip, tmp_path / "absent" / "a.h264")

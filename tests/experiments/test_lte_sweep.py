@@ -1,8 +1,8 @@
-import json
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from coded import skip_with_another_x264
 from support import command, python
 
 import experiments
@@ -21,16 +21,13 @@ def default_sweep(tmp_path_factory):
     return folder
 
 
-def test_the_default_sweep_has_the_released_results(default_sweep):
-    release = Path(__file__).parents[1] / "released" / "ff9fa79"
-    then = json.loads((release / "plain" / "manifest.json").read_text())["versions"]
-    now = experiments.load_database(default_sweep / "results" / "lte_sweep")
-    if now.manifest["versions"]["imageio-ffmpeg"] != then["imageio-ffmpeg"]:
-        pytest.skip("another x264 may encode other streams")
-    released, results = (
-        pd.read_csv(path) for path in (release / "default_sweep.csv", now.folder / "results.csv")
-    )
-    results["mos_nn"] = qoe.load_model("nn-1").predict(results, warn=False)
+@pytest.mark.parametrize(("release", "net"), [("ff9fa79", "nn-1"), ("6e0a5db", None)])
+def test_the_default_sweep_has_the_released_results(default_sweep, release, net):
+    skip_with_another_x264()
+    released = pd.read_csv(Path(__file__).parents[1] / "released" / release / "default_sweep.csv")
+    results = pd.read_csv(default_sweep / "results" / "lte_sweep" / "results.csv")
+    if net:
+        results["mos_nn"] = qoe.load_model(net).predict(results, warn=False)
     # Single-precision kernels may differ in the last digit between processors.
     pd.testing.assert_frame_equal(results[released.columns], released, rtol=0, atol=1e-4)
 

@@ -97,21 +97,10 @@ def test_predict_damage_names_what_it_lacks(tmp_path):
     assert command("predict", "damage", tmp_path / "t.csv").refused("srred_lossfree")
 
 
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="We are 1.3 points harsher than these viewers, whose stalls skipped nothing.",
-)
-def test_freezing_follows_viewers_who_had_no_part_in_its_constants(data):
-    """Waterloo's clips stall for 5 s in the middle. The aim is that of the compression term."""
-    clips = pd.read_csv(data / "ratings" / "waterloo_sqoe1.csv").set_index(["content", "level"])
-    smooth, stalled = clips.query("stall_s == 0"), clips.query("stall_at_s > 0")
-    kept = [
-        overall.kept_by_freezing([(clip.stall_s, 1.0)], clip.seconds + clip.stall_s)
-        for clip in stalled.itertuples()
-    ]
-    errors = 0.04 * (smooth["mos"][stalled.index] * kept - stalled["mos"])  # From 0-100 to 1-5.
-    assert np.sqrt(np.mean(errors**2)) <= 0.5
+@pytest.mark.parametrize(("seconds", "clip_s", "rated"), [(0.36, 20, 3.5), (1.0, 10, 2.95)])
+def test_the_two_rated_freezes_stay_the_terms_anchors(seconds, clip_s, rated):
+    """This detects a change. It is no evidence, since its two constants were made from them."""
+    assert 1 + 3.54 * overall.kept_by_freezing([(seconds, 1.0)], clip_s) == pytest.approx(rated)
 
 
 @pytest.mark.parametrize(

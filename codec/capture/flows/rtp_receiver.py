@@ -141,10 +141,8 @@ class RtpReceiver:
         packet = without_red(packet, self._format.red_types)
         edges = (True, True)
         if codec := self._format.codec:
-            edges = (
-                all(part.starts for part in codec.payload.parts(packet.payload)),
-                packet.marker,
-            )
+            parts = codec.payload.parts(packet.payload)
+            edges = (all(part.starts for part in parts), packet.marker)
         stamps = (packet.ssrc, packet.sequence, packet.timestamp, datagram.time_ns)
         return _Arrival(datagram, packet, Sighting(*stamps, zlib.crc32(packet.payload), *edges))
 

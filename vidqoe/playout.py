@@ -7,7 +7,7 @@ log. Neither imports the other, so the rule lies below both. Users get no promis
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,27 +57,58 @@ class Playout:
         whole_s: NDArray[np.float64],
         size_bytes: NDArray[Any],
     ) -> NDArray[np.float64]:
-        """Return when each frame was due, by a clock that knew only of those whole by then.
+        """Return the `Deadlines` of a run that is over, whose frames are given in sending order.
 
-        The frames are in sending order. ``whole_s`` is NaN for one that never became whole.
+        ``whole_s`` is NaN for one that never became whole. With no time of capture, there is none.
 
         >>> Playout(500).due_times_s(np.array([0, 1]), np.array([0.2, np.nan]), np.ones(2)).tolist()
         [0.5, 1.5]
         """
-        came = np.argsort(whole_s, kind="stable")[: np.count_nonzero(~np.isnan(whole_s))]
-        arrivals = zip(
-            *(each[came].tolist() for each in (captured_s, whole_s, size_bytes)), strict=True
-        )
-        clock, coming, times_s = self.clock(), next(arrivals, None), []
-        for frame_s in captured_s.tolist():
-            due_s = clock.due_s(frame_s)
-            while coming and not math.isnan(due_s) and not is_late(coming[1], due_s):
-                clock.note_whole(*coming)
-                # What the clock learns can put a frame's turn off, but not into the past.
-                now_s = min(coming[1], due_s)
-                due_s, coming = max(clock.due_s(frame_s), now_s), next(arrivals, None)
-            times_s.append(due_s)
-        return np.array(times_s, float)
+        is_timed, due_s = ~np.isnan(captured_s), np.full(len(captured_s), np.nan)
+        whole_s, sizes = whole_s[is_timed], size_bytes[is_timed].tolist()
+        deadlines = Deadlines(self, captured_s[is_timed].tolist())
+        for place in np.argsort(whole_s)[: np.count_nonzero(~np.isnan(whole_s))].tolist():
+            deadlines.note_whole(place, float(whole_s[place]), sizes[place])
+        due_s[is_timed] = [deadlines.due_s(place, math.inf) for place in range(len(sizes))]
+        return due_s
+
+
+class Deadlines:
+    """Decides one viewer's frames in turn, each by what the clock has heard when its time comes."""
+
+    def __init__(self, playout: Playout, captured_s: Sequence[float]) -> None:
+        """A frame is known by its place in ``captured_s``. Calls come in the order of their times."""
+        self._clock, self._captured_s = playout.clock(), captured_s
+        #: The deadlines that have passed, and last that of the frame whose turn is next.
+        self._due_s = [self._clock.due_s(first_s) for first_s in captured_s[:1]]
+        #: The place and size of the frames that the clock has yet to hear of, and when they came.
+        self.untold, self._instant_s = list[tuple[int, int]](), 0.0
+
+    def due_s(self, place: int, now_s: float) -> float:
+        self._move_to(now_s)
+        is_known = place < len(self._due_s)
+        return self._due_s[place] if is_known else self._clock.due_s(self._captured_s[place])
+
+    def note_whole(self, place: int, now_s: float, size_bytes: int) -> None:
+        self._move_to(now_s)
+        self._instant_s = now_s
+        self.untold.append((place, size_bytes))
+
+    def end_the_instant(self) -> None:
+        """Tell the clock of the frames that became whole together, in their order of sending."""
+        now_s = self._instant_s
+        for place, size_bytes in sorted(self.untold):
+            self._clock.note_whole(self._captured_s[place], now_s, size_bytes)
+            if not is_late(now_s, self._due_s[-1]):  # A turn can be put off, but not into the past.
+                due_s = self._clock.due_s(self._captured_s[len(self._due_s) - 1])
+                self._due_s[-1] = max(due_s, min(now_s, self._due_s[-1]))
+        self.untold.clear()
+
+    def _move_to(self, now_s: float) -> None:
+        if self.untold and is_late(now_s, self._instant_s):
+            self.end_the_instant()
+        while len(self._due_s) < len(self._captured_s) and is_late(now_s, self._due_s[-1]):
+            self._due_s.append(self._clock.due_s(self._captured_s[len(self._due_s)]))
 
 
 def is_late(arrived_s: Any, due_s: Any) -> Any:

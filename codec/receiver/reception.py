@@ -151,7 +151,6 @@ def _judge(
     np.fmax.at(whole_s, frame, arrived_s)
     lost = np.isnan(arrived_s)
     whole_s[frame[lost]] = np.nan
-    whole_s[np.isnan(captured_s)] = np.nan
     due_s = playout.due_times_s(captured_s, whole_s, _frame_bytes(log, packet, frame, len(leads_s)))
     return lost, is_late(arrived_s, due_s[frame]), due_s - captured_s
 

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.transport.rtp import messages
-from netsim.transport.rtp.deadlines import Deadlines
 from netsim.transport.rtp.messages import Record
 from netsim.transport.settings import Rates, Transport, parts_of
-from vidqoe.playout import is_late
+from vidqoe.playout import Deadlines, is_late
 
 _LEAST_SETTLING_S, _MOST_OVERHEAD_FACTOR = 3.0, 2.0
 

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 from netsim.core.environment import INSTANT_S, RunEnvironment
 from netsim.transport.rtp import messages
-from netsim.transport.rtp.deadlines import Deadlines
 from netsim.transport.rtp.fec import Rebuilder
 from netsim.transport.rtp.messages import Message, Record
 from netsim.transport.settings import Parts
-from vidqoe.playout import Playout, is_late
+from vidqoe.playout import Deadlines, Playout, is_late
 
 #: A packet that arrives at the instant of a timer comes first.
 ARRIVAL_RANK, _TIMER_RANK = 0, 1
@@ -44,7 +43,8 @@ class Receiver:
     ) -> None:
         """It knows when frames are captured, at ``times_s``, as a player knows their rate."""
         self._env, self._record, self._parts, self._send = env, record, parts, send
-        self._times_s, self.deadlines = times_s, Deadlines(playout, times_s, record)
+        self._times_s, self.deadlines = times_s, Deadlines(playout, times_s)
+        self._counts = [0] * len(times_s)
         #: When each media packet was repaired in time, and the kind of packet that did it.
         self.repairs: dict[int, tuple[float, str]] = {}
         self._had: set[int] = set()
@@ -70,7 +70,7 @@ class Receiver:
                 self._env.call_at(self._next_s(_REPORT_S), _TIMER_RANK, self._report)
             self._unreported[number] = now_s
         if packet.kind == messages.MEDIA and packet.media not in self.repairs:
-            self.deadlines.take(packet.media, now_s)
+            self._count(packet.media, now_s)
         gained = self._rebuilder.take_parity(packet.group) if packet.group else [packet.media]
         self._gain(gained, packet.kind, now_s)
         if self._parts.pli and self.deadlines.untold and is_late(self._env.peek(), now_s):
@@ -89,12 +89,20 @@ class Receiver:
             # A repair that comes after its frame was due is no repair, and its packet stays lost.
             if kind != messages.MEDIA and not is_late(now_s, self._due_s(place)):
                 self.repairs[number] = (now_s, kind)
-                self.deadlines.take(number, now_s)
+                self._count(number, now_s)
             self._missing.pop(number, None)
             if self._parts.pli and self._record.frames[place].is_key and self._is_whole(place):
                 self._whole_key = max(self._whole_key, place)
             if self._parts.fec:
                 numbers, kind = numbers + self._rebuilder.take_media(number), messages.PARITY
+
+    def _count(self, number: int, now_s: float) -> None:
+        """Hear once of each media packet that counts: an original, or a repair that is in time."""
+        place = self._record.place_of[number]
+        frame = self._record.frames[place]
+        self._counts[place] += 1
+        if self._counts[place] == len(frame.packets):
+            self.deadlines.note_whole(place, now_s, frame.size_bytes)
 
     def _due_s(self, place: int) -> float:
         return self.deadlines.due_s(place, self._env.now)

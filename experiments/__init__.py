@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from experiments.columns.lookup import list_columns
-    from experiments.evidence.accuracy_page import write_validation_page
-    from experiments.evidence.shipping import calibrate_models
-    from experiments.evidence.speed_page import write_speed_page
+    from experiments.evidence.accuracy.accuracy_page import write_validation_page
+    from experiments.evidence.models.shipping import calibrate_models
+    from experiments.evidence.speed.speed_page import write_speed_page
     from experiments.field.captures import analyse_capture
     from experiments.field.evalvid import send_trace
     from experiments.field.monitoring import (
@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from experiments.recipes.training import Training, train_model
     from experiments.running.runner import FailedSequences, run_study
     from experiments.scoring.transmission import Analysis
-    from experiments.store.database import Database, load_database
-    from experiments.store.sequence import Sequence
+    from experiments.store.results.database import Database, load_database
+    from experiments.store.results.sequence import Sequence
     from experiments.studies.study import Condition, Study
     from experiments.studies.toml_file import load_study
     from experiments.viewing.serving import view_database
@@ -86,9 +86,9 @@ __all__ = [
 
 _HOMES = {
     "columns.lookup": ("list_columns",),
-    "evidence.accuracy_page": ("write_validation_page",),
-    "evidence.shipping": ("calibrate_models",),
-    "evidence.speed_page": ("write_speed_page",),
+    "evidence.accuracy.accuracy_page": ("write_validation_page",),
+    "evidence.models.shipping": ("calibrate_models",),
+    "evidence.speed.speed_page": ("write_speed_page",),
     "field.captures": ("analyse_capture",),
     "field.evalvid": ("send_trace",),
     "field.monitoring": (
@@ -113,8 +113,8 @@ _HOMES = {
     "recipes.training": ("Training", "train_model"),
     "running.runner": ("FailedSequences", "run_study"),
     "scoring.transmission": ("Analysis",),
-    "store.database": ("Database", "load_database"),
-    "store.sequence": ("Sequence",),
+    "store.results.database": ("Database", "load_database"),
+    "store.results.sequence": ("Sequence",),
     "studies.study": ("Condition", "Study"),
     "studies.toml_file": ("load_study",),
     "viewing.serving": ("view_database",),

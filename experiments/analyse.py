@@ -56,7 +56,7 @@ def main() -> None:
     from experiments.cli.row_output import print_row
     from experiments.field.captures import analyse_capture
     from experiments.field.pcap import SeveralFlows
-    from experiments.store.database import load_database
+    from experiments.store.results.database import load_database
 
     settings = options.given(args, "sender", "trace", "sdp", "flow", "clock_offset_s")
     settings |= options.given(args, "playout_ms", "conceal", "metrics", "out", "trim")

@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=SPEED, default=list(SPEED))
     args = parser.parse_args()
 
-    from experiments.evidence.speed_page import write_speed_page
+    from experiments.evidence.speed.speed_page import write_speed_page
 
     write_speed_page(
         args.out,

@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--reuse", action="store_true", help="nn: train on the stored database")
     args = parser.parse_args()
 
-    from experiments.evidence.shipping import calibrate_models
+    from experiments.evidence.models.shipping import calibrate_models
 
     paths = calibrate_models(args.what, args.out, data=args.data, jobs=args.jobs, reuse=args.reuse)
     for path in paths:

@@ -27,7 +27,7 @@ def main() -> None:
     if not (args.videos or args.pcap or args.evalvid):
         parser.error("say what to write, such as --videos mp4")
 
-    from experiments.store.database import load_database
+    from experiments.store.results.database import load_database
 
     database = load_database(args.folder)
     kinds = [args.videos] if args.videos else []

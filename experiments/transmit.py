@@ -31,7 +31,7 @@ def main() -> None:
     from experiments.cli.row_output import print_row
     from experiments.field.evalvid import is_trace, send_trace
     from experiments.recipes.presets import send_video
-    from experiments.store.database import load_database
+    from experiments.store.results.database import load_database
 
     links, settings = options.link_specs(args), options.study_settings(args)
     settings |= options.loop_settings(args)

@@ -25,7 +25,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, metavar="N")
     args = parser.parse_args()
 
-    from experiments.evidence.accuracy_page import write_validation_page
+    from experiments.evidence.accuracy.accuracy_page import write_validation_page
 
     write_validation_page(args.out, data=args.data, parts=args.parts, jobs=args.jobs, progress=True)
     print(f"Wrote {args.out}")

@@ -18,7 +18,7 @@ import qoe
 from experiments.columns import results
 from experiments.rating.votes import VoteStore
 from experiments.scoring import recipe
-from experiments.store import corrections
+from experiments.store.folder import corrections
 from qoe.inner import METRICS, Column, Metric
 
 RELEASE = Path(__file__).parent / "released" / "ff9fa79"

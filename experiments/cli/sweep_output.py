@@ -6,9 +6,9 @@ import argparse
 
 from experiments.cli import options, shell
 from experiments.columns.lookup import about_the_scores
-from experiments.comparing.cautions import about_the_cells
+from experiments.pages.demo_caution import about_the_cells
 from experiments.running.runner import run_study
-from experiments.store.summary import headline
+from experiments.store.results.summary import headline
 from experiments.studies.study import Study
 
 _MAX_LINES = 40

@@ -14,7 +14,7 @@ from experiments.columns.lookup import find_column, leading_score
 from experiments.comparing import statistics
 from experiments.comparing.layout import Layout, find_name, find_value, lay_out
 from experiments.comparing.settings import label_of, setting_in_words, value_in_words
-from experiments.store.database import Database
+from experiments.store.results.database import Database
 
 USUAL_SATISFIED, USUAL_SHARE_PCT = 3.5, 95.0
 #: Settings whose names end in one of these words have a capacity without being asked for one.

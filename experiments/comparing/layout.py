@@ -13,9 +13,9 @@ from experiments.comparing.settings import (
     value_in_words,
     with_link_settings,
 )
-from experiments.store.database import Database
-from experiments.store.links import kind_of
-from experiments.store.varying import dealt_settings, independent, setting_names
+from experiments.store.folder.links import kind_of
+from experiments.store.results.database import Database
+from experiments.store.results.varying import dealt_settings, independent, setting_names
 from netsim.inner import suggest
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.columns.lookup import find_column
-from experiments.store.links import chain_text, kind_of
+from experiments.store.folder.links import chain_text, kind_of
 from netsim.inner import DESCRIPTIONS
 
 _LABELS = {name: words for each in DESCRIPTIONS for name, words in each.labels.items()}

@@ -17,8 +17,8 @@ from experiments.field.clocks import with_one_clock
 from experiments.field.observation import Observation, analyse_observation, store_observation
 from experiments.running.resuming import recipe_for
 from experiments.sources.starts import staggered
-from experiments.store.exchange import dump_files
-from experiments.store.sequence import Sequence
+from experiments.store.results.exchange import dump_files
+from experiments.store.results.sequence import Sequence
 from experiments.studies.study import Condition, Study
 from experiments.tables.files import sha256
 from experiments.tables.text import decode_text, read_text

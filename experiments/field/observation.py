@@ -26,11 +26,11 @@ from experiments.scoring.transmission import (
     sequence_files,
 )
 from experiments.sources.matching import find_excerpt
-from experiments.store.contents import Contents
-from experiments.store.database import load_database
-from experiments.store.manifest import Manifest, new_manifest
-from experiments.store.sequence import Sequence
-from experiments.store.streams import move_stream
+from experiments.store.folder.contents import Contents
+from experiments.store.folder.manifest import Manifest, new_manifest
+from experiments.store.folder.streams import move_stream
+from experiments.store.results.database import load_database
+from experiments.store.results.sequence import Sequence
 from experiments.store.writer import DatabaseWriter
 from experiments.tables.files import digest, write_text
 

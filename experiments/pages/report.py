@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from experiments.columns.lookup import decimals, find_column, headline_columns, leading_score
-from experiments.comparing.cautions import about_the_cells
 from experiments.comparing.comparison import compared
 from experiments.comparing.settings import (
     label_of,
@@ -22,11 +21,12 @@ from experiments.pages import page
 from experiments.pages import result_figures as figures
 from experiments.pages.comparison_figure import MOST_PANELS, draw_comparison, lines_and_panels
 from experiments.pages.comparison_table import in_words, sentences
+from experiments.pages.demo_caution import about_the_cells
 from experiments.pages.videos import video_uri
-from experiments.store.database import Database
-from experiments.store.sequence import Sequence, screen_of
-from experiments.store.summary import headline
-from experiments.store.varying import varied_settings
+from experiments.store.results.database import Database
+from experiments.store.results.sequence import Sequence, screen_of
+from experiments.store.results.summary import headline
+from experiments.store.results.varying import varied_settings
 from netsim.inner import site_positions
 
 _MAX_TABLE_ROWS, _MAX_LOOPS, _PLAYED_FRAMES = 200, 6, 300

@@ -10,7 +10,7 @@ import pandas as pd
 
 from experiments.columns.lookup import axis_label
 from experiments.pages import page
-from experiments.store.sequence import Sequence
+from experiments.store.results.sequence import Sequence
 
 TITLE = "Three stages over Wi-Fi and NetEm"
 _OVER_TIME = {

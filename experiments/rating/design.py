@@ -11,7 +11,7 @@ import numpy as np
 
 from codec.inner import Screen
 from experiments.scoring.frames import sampled_slots
-from experiments.store.database import Database
+from experiments.store.results.database import Database
 
 _QUALITY = ("Excellent", "Good", "Fair", "Poor", "Bad")
 _IMPAIRMENT = (

@@ -15,7 +15,7 @@ from codec.inner import write_pictures
 from experiments.pages.videos import side_by_side, side_by_side_format
 from experiments.rating.design import Stimulus
 from experiments.running.process import available_cores
-from experiments.store.database import Database
+from experiments.store.results.database import Database
 from experiments.tables.files import digest, remove_partials, replacing
 
 

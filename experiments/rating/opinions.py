@@ -16,7 +16,7 @@ from experiments.rating.raw import RawRatings, find_store, from_store
 from experiments.rating.sheets.reading import from_table
 from experiments.rating.sheets.sheet import Hints
 from experiments.rating.storing import add_to_database
-from experiments.store.database import load_database
+from experiments.store.results.database import load_database
 from experiments.tables.files import PathLike
 from experiments.tables.table import TableLike
 from qoe.inner import panel

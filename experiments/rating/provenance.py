@@ -5,9 +5,9 @@ from __future__ import annotations
 import warnings
 
 from experiments.rating.votes import VoteStore
-from experiments.store.corrections import concerned_links
-from experiments.store.database import Database, load_database
-from experiments.store.sequence import Sequence, video_fingerprint
+from experiments.store.folder.corrections import concerned_links
+from experiments.store.results.database import Database, load_database
+from experiments.store.results.sequence import Sequence, video_fingerprint
 
 
 def other_videos(store: VoteStore, database: Database) -> list[str]:

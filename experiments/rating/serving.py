@@ -10,8 +10,8 @@ from experiments.rating.media import prepare_media
 from experiments.rating.provenance import other_videos
 from experiments.rating.server import create_app
 from experiments.rating.votes import STORE_NAME, VoteStore
-from experiments.store.database import Database, load_database
-from experiments.store.sequence import video_fingerprint
+from experiments.store.results.database import Database, load_database
+from experiments.store.results.sequence import video_fingerprint
 from experiments.tables.files import PathLike
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 import qoe
 from experiments.columns.results import OF_VIEWERS
 from experiments.pages.viewer_report import write_viewer_report
-from experiments.store.database import Database, load_database
-from experiments.store.locking import holding
-from experiments.store.results_file import read_cells, with_labels_apart
+from experiments.store.folder.locking import holding
+from experiments.store.folder.results_file import read_cells, with_labels_apart
+from experiments.store.results.database import Database, load_database
 from experiments.tables.csv_text import to_csv
 from experiments.tables.files import write_text
 from experiments.tables.numbers import is_plain

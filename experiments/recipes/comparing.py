@@ -17,8 +17,8 @@ from experiments.pages.comparison_figure import (
     draw_comparison,
     write_figure,
 )
-from experiments.store.database import Database, load_database
-from experiments.store.notebook import inline_html
+from experiments.store.results.database import Database, load_database
+from experiments.store.results.notebook import inline_html
 from experiments.tables.csv_text import to_csv
 from experiments.tables.files import PathLike, check_output, write_text
 

@@ -12,7 +12,7 @@ import netsim
 from codec.inner import SAMPLE_CLIPS, VideoLike
 from experiments.recipes.varying import Varied, changed_encoder, sort_varied
 from experiments.running.runner import run_study
-from experiments.store.sequence import Sequence
+from experiments.store.results.sequence import Sequence
 from experiments.studies.study import Condition, Study, combinations
 from netsim.inner import LinkLike, as_transport, parts_of, suggest
 

@@ -13,7 +13,7 @@ import qoe
 from codec.inner import VideoLike, as_video
 from experiments.pages.stage_report import TITLE, write_stage_report
 from experiments.recipes.presets import send_video
-from experiments.store.sequence import Sequence
+from experiments.store.results.sequence import Sequence
 from experiments.tables.csv_text import to_csv
 from experiments.tables.files import write_text
 

@@ -16,8 +16,8 @@ from typing import Any
 from experiments.running.tasks import Outcome, Transmit
 from experiments.running.workspace import Workspace
 from experiments.sources.medium import Medium
-from experiments.store.manifest import library_versions
-from experiments.store.streams import files_of_stream
+from experiments.store.folder.manifest import library_versions
+from experiments.store.folder.streams import files_of_stream
 
 _CONNECT_S, _MAX_SHARED_BYTES = 10, 2 * 10**9
 _MUST_MATCH = ("vidqoe", "av", "imageio-ffmpeg")

@@ -16,7 +16,7 @@ from experiments.running.tasks import Outcome, Prepare, Transmit
 from experiments.running.workers import LocalWorkers
 from experiments.scoring.recipe import Recipe
 from experiments.sources.medium import Medium
-from experiments.store.traces import keep_traces
+from experiments.store.folder.traces import keep_traces
 from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
 from experiments.studies.run import Run

@@ -18,7 +18,7 @@ from experiments.running.tasks import Outcome, Transmit
 from experiments.running.workers import LocalWorkers
 from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe, make_recipe
-from experiments.store.contents import Contents
+from experiments.store.folder.contents import Contents
 from experiments.studies.plan import Plan
 
 #: Where the log itself is gone, these stand for it.

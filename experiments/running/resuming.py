@@ -10,10 +10,10 @@ from typing import Any
 import qoe
 from experiments.running.repeating import changed_sequences
 from experiments.scoring.recipe import EDITIONS, Recipe, make_recipe
-from experiments.store.contents import Contents
-from experiments.store.corrections import Correction, concerned_links, lacking
-from experiments.store.manifest import Manifest, edition_of, find_manifest
-from experiments.store.results_file import label_texts
+from experiments.store.folder.contents import Contents
+from experiments.store.folder.corrections import Correction, concerned_links, lacking
+from experiments.store.folder.manifest import Manifest, edition_of, find_manifest
+from experiments.store.folder.results_file import label_texts
 from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
 from experiments.tables.files import PathLike

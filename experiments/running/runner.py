@@ -27,9 +27,9 @@ from experiments.running.tasks import Outcome
 from experiments.running.workers import LocalWorkers
 from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe
-from experiments.store.contents import Contents
-from experiments.store.database import Database, load_database
-from experiments.store.manifest import Manifest, new_manifest
+from experiments.store.folder.contents import Contents
+from experiments.store.folder.manifest import Manifest, new_manifest
+from experiments.store.results.database import Database, load_database
 from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
 from experiments.studies.study import Study

@@ -21,9 +21,9 @@ from experiments.scoring.recipe import Recipe
 from experiments.scoring.references import References
 from experiments.scoring.transmission import Transmission, score_transmission, sequence_files
 from experiments.sources.medium import Medium
-from experiments.store.contents import hash_of_log
-from experiments.store.replaying import ACCOUNT_FILE, with_units
-from experiments.store.streams import files_of_stream
+from experiments.store.folder.contents import hash_of_log
+from experiments.store.folder.streams import files_of_stream
+from experiments.store.results.replay import ACCOUNT_FILE, with_units
 from experiments.studies.run import Run
 from experiments.tables.files import OUT_OF_SPACE
 from netsim.inner import inside_of

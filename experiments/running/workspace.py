@@ -19,7 +19,7 @@ from experiments.running.recent import Recent
 from experiments.scoring.frames import score_undamaged
 from experiments.scoring.references import LumaAt, References, luma_by_decoding
 from experiments.sources.medium import Medium
-from experiments.store.streams import files_of_stream, move_stream
+from experiments.store.folder.streams import files_of_stream, move_stream
 from experiments.tables.files import replacing
 from qoe.inner import Floats, Histogram, Luma, histogram
 

@@ -16,13 +16,13 @@ from typing import Any
 import pandas as pd
 
 from codec.inner import VIDEO_KINDS
-from experiments.store.contents import Contents
-from experiments.store.corrections import CORRECTIONS
-from experiments.store.exchange import WRITERS
-from experiments.store.journal import Entry, append_to_journal, mend_journal
-from experiments.store.locking import SCRATCH, holding
-from experiments.store.manifest import Manifest, is_contained, write_manifest
-from experiments.store.results_file import ESSENTIAL
+from experiments.store.folder.contents import Contents
+from experiments.store.folder.corrections import CORRECTIONS
+from experiments.store.folder.journal import Entry, append_to_journal, mend_journal
+from experiments.store.folder.locking import SCRATCH, holding
+from experiments.store.folder.manifest import Manifest, is_contained, write_manifest
+from experiments.store.folder.results_file import ESSENTIAL
+from experiments.store.results.exchange import WRITERS
 from experiments.tables.csv_text import to_csv
 from experiments.tables.files import remove_partials, write_text
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import codec
 from codec.inner import write_preview
 from experiments.pages.videos import side_by_side, side_by_side_format
-from experiments.store.database import Database
+from experiments.store.results.database import Database
 from experiments.tables.files import replacing, sha256
 from experiments.viewing.story import Story
 

@@ -13,8 +13,8 @@ import flask
 from experiments.columns.lookup import about_the_scores, headline_columns, leading_score
 from experiments.comparing.settings import label_of, with_link_settings
 from experiments.pages.serving import guarded_app
-from experiments.store.database import Database
-from experiments.store.varying import independent, setting_names
+from experiments.store.results.database import Database
+from experiments.store.results.varying import independent, setting_names
 from experiments.viewing.explaining import explain_frame, explain_packet
 from experiments.viewing.pairs import Pairs
 from experiments.viewing.story import Story, story_of

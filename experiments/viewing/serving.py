@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from experiments.pages.serving import serving, usual_port
-from experiments.store.database import load_database
+from experiments.store.results.database import load_database
 from experiments.tables.files import PathLike
 from experiments.viewing.pairs import Pairs
 from experiments.viewing.server import create_app

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from codec.inner import Screen
-from experiments.store.database import Database
-from experiments.store.replaying import ACCOUNT_FILE, replay
-from experiments.store.sequence import Sequence
+from experiments.store.results.database import Database
+from experiments.store.results.replay import ACCOUNT_FILE, replay
+from experiments.store.results.sequence import Sequence
 from netsim.inner import Account, inside_of
 from vidqoe.playout import Playout
 

@@ -13,8 +13,8 @@ import codec
 import experiments
 from codec.stream.prediction import damaged_frames
 from experiments.running import workspace
-from experiments.store import corrections
-from experiments.store.sequence import video_fingerprint
+from experiments.store.folder import corrections
+from experiments.store.results.sequence import video_fingerprint
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -15,7 +15,7 @@ from codec.capture.mpegts.ts_files import packets_by_frame
 from codec.coding.h264 import nal
 from codec.live.decoder_errors import damaged_pictures
 from codec.video.writer import write_pictures
-from experiments.evidence import artefacts
+from experiments.evidence.models import artefacts
 from qoe.moavi.alarms import CHECKS
 
 

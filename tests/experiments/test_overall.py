@@ -15,7 +15,8 @@ from support import command, drop_frames, frames_of, moving_pictures, receive
 import codec
 import experiments
 from codec.inner import damaged_frames, write_pictures
-from experiments.evidence import overall, peers
+from experiments.evidence import peers
+from experiments.evidence.accuracy import overall
 
 COSTS = ["cost_compression", "cost_damage", "cost_freezing"]
 NO_B = codec.Encoder(gop=12, b_frames=0)

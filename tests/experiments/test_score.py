@@ -8,7 +8,7 @@ from support import command, ffmpeg
 import codec
 import experiments
 import qoe
-from experiments.evidence import measures
+from experiments.evidence.accuracy import measures
 from qoe.metrics import p910, speed
 
 pytestmark = pytest.mark.filterwarnings("ignore:SpEED")

@@ -15,7 +15,7 @@ import codec
 import experiments
 import netsim
 import qoe
-from experiments.evidence import loops
+from experiments.evidence.accuracy import loops
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LOSSY, BACK = "netem delay 20ms loss 8%", "netem delay 20ms"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import netsim
-from experiments.evidence import loops
+from experiments.evidence.accuracy import loops
 from netsim.transport.gcc import OveruseDetector
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(settle|back path):UserWarning")

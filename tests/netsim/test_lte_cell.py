@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from experiments import probe_link
-from experiments.evidence.networks import ns3_lte_mbps
+from experiments.evidence.accuracy.networks import ns3_lte_mbps
 from netsim import Lte, constant_rate, measure_qos, simulate
 
 COARSE = "ns-3 takes only even MCSs and has no outer loop, so here it stays well under its channel."

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments import probe_link
-from experiments.evidence import deployed
+from experiments.evidence.accuracy import deployed
 from netsim import Lte, constant_rate, measure_qos, parse_links, simulate
 from netsim.cellular.fading import PROFILES
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import j0, logsumexp
 
-from experiments.evidence import networks
+from experiments.evidence.accuracy import networks
 from netsim import Lte
 from netsim.cellular import phy
 from netsim.cellular.fading import PROFILES, doppler_hz

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from experiments import probe_link
-from experiments.evidence import networks, wifi
+from experiments.evidence.accuracy import networks, wifi
 from netsim import Wifi, constant_rate, measure_qos, simulate
 from netsim.wifi.element import mean_snr_db
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import python
 
 import qoe
-from experiments.evidence import net
+from experiments.evidence.models import net
 
 
 def table(seed=0, rows=120):

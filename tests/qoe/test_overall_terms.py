@@ -11,7 +11,7 @@ from scipy.stats import spearmanr
 from support import command, texture
 
 import qoe
-from experiments.evidence import people
+from experiments.evidence.models import people
 from qoe import compression, overall
 
 shares = st.floats(0, 1)

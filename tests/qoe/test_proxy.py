@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qoe
-from experiments.evidence import people
+from experiments.evidence.models import people
 from qoe.proxy import fit_proxy
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import qoe
-from experiments.evidence import net, people
+from experiments.evidence.models import net, people
 from qoe.fuzzy import flame
 
 

@@ -12,7 +12,8 @@ from support import command, moving_pictures
 
 import codec
 from codec.video.writer import write_pictures
-from experiments.evidence import measures, ntia_pairs, peers
+from experiments.evidence import peers
+from experiments.evidence.accuracy import measures, ntia_pairs
 from experiments.scoring.metrics import measure_pictures
 from qoe.inner import Footage, Pair
 from qoe.metrics.ntia.general import GeneralMeter

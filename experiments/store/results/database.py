@@ -15,12 +15,12 @@ from tqdm import tqdm
 
 from codec.inner import VIDEO_KINDS
 from experiments.columns.lookup import about_the_scores
-from experiments.store.exchange import WRITERS
-from experiments.store.manifest import read_manifest
-from experiments.store.notebook import inline_html
-from experiments.store.results_file import ESSENTIAL, altered_labels, read_cells, typed
-from experiments.store.sequence import Sequence
-from experiments.store.summary import headline, summarise
+from experiments.store.folder.manifest import read_manifest
+from experiments.store.folder.results_file import ESSENTIAL, altered_labels, read_cells, typed
+from experiments.store.results.exchange import WRITERS
+from experiments.store.results.notebook import inline_html
+from experiments.store.results.sequence import Sequence
+from experiments.store.results.summary import headline, summarise
 
 _MAX_INLINE_ROWS = 30
 

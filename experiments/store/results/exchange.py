@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from codec.inner.exchange import dumps, etmp4_files, session_description, traces, write_capture
-from experiments.store.sequence import Sequence
+from experiments.store.results.sequence import Sequence
 from experiments.tables.files import replacing, write_text
 
 

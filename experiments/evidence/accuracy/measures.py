@@ -13,8 +13,10 @@ import pandas as pd
 
 import codec
 import qoe
-from experiments.evidence import artefacts, ntia_pairs, peers
+from experiments.evidence import peers
+from experiments.evidence.accuracy import ntia_pairs
 from experiments.evidence.finding import Finding
+from experiments.evidence.models import artefacts
 from experiments.field.recordings import score_video
 from experiments.scoring.metrics import measure_pictures
 from qoe.inner import Luma, Pair

@@ -10,10 +10,19 @@ from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
-from experiments.evidence import crowds, growth, live, long_captures, speed, sweeps
 from experiments.evidence.finding import markdown_table
 from experiments.evidence.parts import SPEED, checked
-from experiments.evidence.timing import Row
+from experiments.evidence.speed import growth, live, sweeps
+from experiments.evidence.speed.kernels import (
+    ROUNDS,
+    command_rows,
+    frame_rows,
+    kernel_rows,
+    larger_cell_rows,
+    loop_rows,
+    network_rows,
+)
+from experiments.evidence.speed.timing import Row
 from experiments.running.process import available_cores
 from experiments.tables.files import PathLike, check_not_stored, write_text
 
@@ -94,21 +103,21 @@ def write_speed_page(
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         measurements = {
-            "networks": (ratios, chain(speed.network_rows(lte, wifi), speed.larger_cell_rows())),
-            "kernels": (ratios, speed.kernel_rows()),
-            "frames": (ratios, speed.frame_rows(scratch)),
+            "networks": (ratios, chain(network_rows(lte, wifi), larger_cell_rows())),
+            "kernels": (ratios, kernel_rows()),
+            "frames": (ratios, frame_rows(scratch)),
             "sweep": (ratios, sweeps.sweep_rows(scratch, lte, earlier)),
             "growth": (
                 others,
                 chain(
-                    speed.command_rows(scratch),
+                    command_rows(scratch),
                     growth.time_rows(scratch),
-                    crowds.rating_rows(scratch),
-                    long_captures.capture_rows(scratch),
+                    growth.rating_rows(scratch),
+                    growth.capture_rows(scratch),
                 ),
             ),
             "memory": (others, growth.memory_rows(scratch)),
-            "loops": (ratios, speed.loop_rows()),
+            "loops": (ratios, loop_rows()),
             "watch": (others, chain(live.load_rows(scratch), live.alarm_rows(scratch))),
         }
         for table, rows in (measurements[part] for part in parts):
@@ -118,7 +127,7 @@ def write_speed_page(
                     print(" | ".join(row), file=sys.stderr)
     page = _PAGE.format(
         machine=f"{available_cores()} cores of {_processor()}",
-        rounds=speed.ROUNDS,
+        rounds=ROUNDS,
         sweep_rounds=sweeps.ROUNDS,
         python=platform.python_version(),
         ratios=markdown_table(["work", "ours", "against", "ratio", "target"], ratios),

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from codec.inner import STREAM_SUFFIXES
-from experiments.store.corrections import CORRECTIONS
-from experiments.store.journal import Entry, read_journal
-from experiments.store.manifest import find_manifest
-from experiments.store.results_file import read_cells, typed, with_labels_apart
+from experiments.store.folder.corrections import CORRECTIONS
+from experiments.store.folder.journal import Entry, read_journal
+from experiments.store.folder.manifest import find_manifest
+from experiments.store.folder.results_file import read_cells, typed, with_labels_apart
 
 
 class Contents:

@@ -12,10 +12,18 @@ import imageio_ffmpeg
 
 import codec
 from codec.inner import write_pictures
-from experiments.evidence.speed import ns3_lte_s
-from experiments.evidence.timing import Row, Usage, alone, costlier, faster, in_turns, usage_of
+from experiments.evidence.speed.kernels import ns3_lte_s
+from experiments.evidence.speed.timing import (
+    Row,
+    Usage,
+    alone,
+    costlier,
+    faster,
+    in_turns,
+    usage_of,
+)
 from experiments.recipes.presets import CIF
-from experiments.store.database import load_database
+from experiments.store.results.database import load_database
 
 ROUNDS = 3
 _CELLS, _SEEDS = 7, 10

@@ -10,7 +10,7 @@ import pandas as pd
 
 from experiments.columns.lookup import reserved_names
 from experiments.columns.results import OF_VIEWERS
-from experiments.store.manifest import Manifest, edition_of
+from experiments.store.folder.manifest import Manifest, edition_of
 from experiments.tables import numbers
 from experiments.tables.table import plain, read_table
 

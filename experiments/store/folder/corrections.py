@@ -10,7 +10,7 @@ from typing import Any
 
 import codec
 from codec.inner import recovery_points
-from experiments.store.links import chain_text, kind_of
+from experiments.store.folder.links import chain_text, kind_of
 
 
 @dataclass(frozen=True)

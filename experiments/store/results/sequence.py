@@ -17,10 +17,10 @@ import netsim
 from codec.inner import Screen, VideoLike, check_not_input
 from experiments.columns.lookup import about_the_scores, headline_columns
 from experiments.sources.recovery import RAW_REMEDY, possible_excerpts, source_pictures
-from experiments.store.manifest import read_manifest
-from experiments.store.notebook import inline_html
-from experiments.store.replaying import replay
-from experiments.store.results_file import read_cells, typed
+from experiments.store.folder.manifest import read_manifest
+from experiments.store.folder.results_file import read_cells, typed
+from experiments.store.results.notebook import inline_html
+from experiments.store.results.replay import replay
 from experiments.tables.files import PathLike, check_not_stored, digest, replacing, sha256
 from qoe.inner import mse
 

@@ -14,8 +14,9 @@ import codec
 import netsim
 import qoe
 from codec.inner import Screen, units_of
-from experiments.evidence import networks, peers
-from experiments.evidence.timing import (
+from experiments.evidence import peers
+from experiments.evidence.accuracy import networks
+from experiments.evidence.speed.timing import (
     Row,
     alone,
     costlier,

@@ -20,7 +20,7 @@ import psutil
 
 from codec.inner import SAMPLE_CLIPS
 from codec.inner.live import Loop
-from experiments.evidence.timing import Row, cpu_s
+from experiments.evidence.speed.timing import Row, cpu_s
 from experiments.live.demo import FPS, H264, MPEG2, write_programme
 from experiments.live.sending import LOOPBACK, Feed, free_ports, sending
 

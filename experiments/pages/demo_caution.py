@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from experiments.store.database import Database
+from experiments.store.results.database import Database
 
 
 def about_the_cells(database: Database) -> str:

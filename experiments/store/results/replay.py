@@ -16,12 +16,12 @@ import netsim
 from experiments.sources.flows import casts_of, send_flows, sequence_id
 from experiments.sources.medium import slug_of
 from experiments.sources.starts import capture_times_s
-from experiments.store.contents import hash_of_log, hash_of_stored_log
-from experiments.store.corrections import lacking
-from experiments.store.journal import read_journal
-from experiments.store.links import chain_text
-from experiments.store.manifest import Manifest
-from experiments.store.traces import copy_of
+from experiments.store.folder.contents import hash_of_log, hash_of_stored_log
+from experiments.store.folder.corrections import lacking
+from experiments.store.folder.journal import read_journal
+from experiments.store.folder.links import chain_text
+from experiments.store.folder.manifest import Manifest
+from experiments.store.folder.traces import copy_of
 from netsim.inner import Frame, Loop, Source, as_loop, count_receivers, link_with_file
 from vidqoe.playout import Playout
 

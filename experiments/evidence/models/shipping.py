@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import qoe
-from experiments.evidence import artefacts, net, people
+from experiments.evidence.models import artefacts, net, people
 from experiments.evidence.parts import SHIPPED, checked
 from experiments.tables.csv_text import to_csv
 from experiments.tables.files import PathLike, write_text

@@ -7,19 +7,18 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
 
-from experiments.evidence import (
+from experiments.evidence.accuracy import (
     deployed,
     layers,
     loops,
     measures,
-    net,
     networks,
     overall,
-    people,
     smearing,
     wifi,
 )
 from experiments.evidence.finding import Finding, markdown_table
+from experiments.evidence.models import net, people
 from experiments.evidence.parts import ACCURACY, checked
 from experiments.tables.files import PathLike, check_not_stored, write_text
 

@@ -21,7 +21,7 @@ from experiments.studies.study import Condition, Study
 from qoe.inner.fitting import tradeoffs
 
 INPUTS = ["delay_ms", "jitter_ms", "plr_pct", "mlbs"]
-TRAINING_TABLE = Path(__file__).parent / "data" / "net_training.csv"
+TRAINING_TABLE = Path(__file__).parents[1] / "data" / "net_training.csv"
 _STARTS = 20
 _NEVER_HELP = ["plr_pct", "loss_events", "delay_ms", "jitter_ms", "frames_damaged"]
 #: Contents that share nothing with the sample clips.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from experiments.columns.lookup import decimals, headline_columns
 from experiments.columns.results import COSTS
-from experiments.store.varying import varied_settings
+from experiments.store.results.varying import varied_settings
 
 _FIRST = ("mos_overall", *COSTS)
 

@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from experiments.store.corrections import CORRECTIONS
+from experiments.store.folder.corrections import CORRECTIONS
 from experiments.tables.files import write_text
 
 FORMAT_VERSION = 1

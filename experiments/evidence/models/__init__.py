@@ -1,0 +1,1 @@
+"""How the shipped models are fitted: the files that `calibrate` writes."""

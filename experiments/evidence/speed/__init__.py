@@ -1,0 +1,1 @@
+"""Time and memory, beside our peers: the page that `bench` writes."""

@@ -1,0 +1,1 @@
+"""The files in a database's folder, each with what reads it."""

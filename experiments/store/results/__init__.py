@@ -1,0 +1,1 @@
+"""A database as its users have it: rows, sequences, summaries, replays and exports."""

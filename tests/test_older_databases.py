@@ -19,7 +19,8 @@ from experiments.columns import results
 from experiments.rating.votes import VoteStore
 from experiments.scoring import recipe
 from experiments.store.folder import corrections
-from qoe.inner import METRICS, Column, Metric
+from qoe.inner import METRICS, Column
+from qoe.metrics.metric import Metric
 
 RELEASE = Path(__file__).parent / "released" / "ff9fa79"
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

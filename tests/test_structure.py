@@ -1,10 +1,12 @@
 """The shape of the code: no cycles, one declaration of a column, and one place for a metric."""
 
+import ast
 import dataclasses
 import os
 import runpy
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import grimp
@@ -31,6 +33,24 @@ def test_there_is_no_import_cycle_late_imports_included():
         "netsim.cellular.element",
     ) in edges  # That import is a late one.
     assert list(networkx.simple_cycles(networkx.DiGraph(edges), length_bound=30))[:3] == []
+
+
+def test_no_folder_but_that_of_the_commands_has_over_16_modules():
+    packages = [ROOT / name for name in ("netsim", "codec", "qoe", "experiments")]
+    counts = Counter(path.parent for package in packages for path in package.rglob("*.py"))
+    assert [folder for folder, count in counts.items() if count > 16] == [ROOT / "experiments"]
+
+
+def imported_by(path):
+    nodes = (each for each in ast.walk(ast.parse(path.read_text())) if type(each) is ast.ImportFrom)
+    return {(node.module, each.name) for node in nodes for each in node.names}
+
+
+def test_an_inner_module_offers_only_what_experiments_uses():
+    used = set().union(*map(imported_by, (ROOT / "experiments").rglob("*.py")))
+    for path in [ROOT / "netsim" / "inner.py", *ROOT.glob("*/inner/*.py")]:
+        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        assert {(module, name) for _, name in imported_by(path)} - used == set()
 
 
 @pytest.mark.slow

@@ -6,17 +6,3 @@ from codec.capture.files.pcap import is_capture
 from codec.evalvid import dumps, traces
 from codec.evalvid.etmp4 import etmp4_files
 from codec.evalvid.streams import traced_stream, with_units
-
-__all__ = [
-    "CapturedFlow",
-    "NoSingleFlow",
-    "dumps",
-    "etmp4_files",
-    "is_capture",
-    "receive_capture",
-    "session_description",
-    "traced_stream",
-    "traces",
-    "with_units",
-    "write_capture",
-]

@@ -5,18 +5,3 @@ from codec.live.decoders import Previewer, SoundDecoder, VideoDecoder, luma_of
 from codec.live.flow import REORDER_NS, Counts, LiveFlow, is_rtcp
 from codec.live.loop import Loop
 from codec.live.programme import Chunk
-
-__all__ = [
-    "REORDER_NS",
-    "Chunk",
-    "Counts",
-    "LiveFlow",
-    "Loop",
-    "Previewer",
-    "Section",
-    "SoundDecoder",
-    "VideoDecoder",
-    "is_rtcp",
-    "luma_of",
-    "sections_of",
-]

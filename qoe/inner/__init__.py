@@ -16,7 +16,7 @@ from qoe.metrics.fidelity import (
     pool_psnr,
     psnr_from_mse,
 )
-from qoe.metrics.metric import Footage, Luma, Measurement, Metric, Pair
+from qoe.metrics.metric import Footage, Luma, Measurement, Pair
 from qoe.metrics.strred import entropic_differences
 from qoe.moavi.alarms import (
     ALARM_COLUMNS,
@@ -31,47 +31,3 @@ from qoe.moavi.sound import levels_db, sound_indicators
 from qoe.moavi.tracking import Alarm, AlarmTracker
 from qoe.model import Floats, model_as_dict
 from qoe.votes import Votes
-
-__all__ = [
-    "ALARM_COLUMNS",
-    "CHECKS",
-    "METRICS",
-    "SHIPPED",
-    "SHIPPED_FOLDER",
-    "TOP",
-    "Alarm",
-    "AlarmTracker",
-    "Column",
-    "Floats",
-    "Footage",
-    "Histogram",
-    "Luma",
-    "Measurement",
-    "Metric",
-    "Pair",
-    "PictureIndicators",
-    "Thresholds",
-    "Votes",
-    "alignment",
-    "are_equal",
-    "entropic_differences",
-    "find_alarms",
-    "find_metrics",
-    "histogram",
-    "image_diff_of",
-    "inputs_among",
-    "levels_db",
-    "measure",
-    "model_as_dict",
-    "model_file",
-    "mse",
-    "overall",
-    "panel",
-    "parse_threshold",
-    "pool_psnr",
-    "psnr_from_mse",
-    "score_compression",
-    "sound_indicators",
-    "stamps",
-    "with_defaults",
-]

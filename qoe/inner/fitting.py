@@ -10,17 +10,3 @@ from qoe.moavi.artefacts import ARTEFACTS
 from qoe.net import tradeoffs
 from qoe.proxy import fit_proxy
 from qoe.validation import held_out_scores
-
-__all__ = [
-    "ARTEFACTS",
-    "FIXED_THRESHOLDS",
-    "QualityRegressor",
-    "compression_mos",
-    "fit_damage",
-    "fit_proxy",
-    "flame",
-    "held_out_scores",
-    "salama",
-    "speed",
-    "tradeoffs",
-]

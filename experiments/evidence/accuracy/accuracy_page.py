@@ -107,8 +107,9 @@ total throughput. The NetEm rows give the share of packets lost, and then the me
 of losses. The last rows replay recorded LTE capacity, and should deliver all of it.
 """
 _WIFI = """Each row compares one run of ns-3 3.37 with our mean over ten seeds of 10 s. Our aims are a
-throughput within 10 % (20 % on the error cliff at 17.5 dB), and where the link is not saturated, a
-loss within 0.2 points. Our rate adaptation is in the manner of Minstrel, and is not ns-3's own.
+throughput within 10 %, and where the link is not saturated, a loss within 0.2 points. Our rate
+adaptation is in the manner of Minstrel, and is not ns-3's own. On the error cliff at 17.5 dB we are
+just inside the aim with these seeds, and just outside it with those of the tests.
 
 One row misses its aim: 802.11a in fading, with preamble detection. ns-3's Minstrel replaces the
 limit of 7 attempts with its own chain, of 12 to 14 at high rates and fewer at low ones. We keep the

@@ -1,6 +1,7 @@
 """The bytes inside a stream, for the tests that make, change or pin them."""
 
 import av
+import imageio_ffmpeg
 import pytest
 
 from codec.coding.codecs import find_codec
@@ -15,7 +16,9 @@ def access_units(stream):
 
 
 def skip_with_another_x264():
-    """Both releases were pinned with core 165, and another may encode other streams."""
+    """Another build of x264 may encode other streams. Files use one build, and live streams one."""
+    if imageio_ffmpeg.__version__ != "0.8.2":
+        pytest.skip("the releases were pinned with another imageio-ffmpeg")
     context = av.CodecContext.create("libx264", "w")
     context.width, context.height, context.pix_fmt = 16, 16, "yuv420p"
     (packet,) = context.encode(av.VideoFrame(16, 16, "yuv420p")) + context.encode(None)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from numpy.typing import NDArray
@@ -148,7 +149,7 @@ class Codec(ABC):
 
     @abstractmethod
     def encode(
-        self, pictures: Iterable[Picture], format: VideoFormat, encoder: Encoder, file: BinaryIO
+        self, pictures: Iterable[Picture], format: VideoFormat, encoder: Encoder, path: Path
     ) -> None:
         """Write the stream, with the same bytes on every run."""
 

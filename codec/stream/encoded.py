@@ -73,11 +73,10 @@ def encode_pictures(
     ``on_decoded`` is given each picture of the loss-free decode, unless there are layers.
     """
     try:
-        file = path.open("wb")
+        path.open("ab").close()
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise ValueError(f"{path} cannot be written: {error.strerror}.") from None
-    with file:
-        USUAL_CODEC.encode(pictures, format, encoder, file)
+    USUAL_CODEC.encode(pictures, format, encoder, path)
     if encoder.svc_layers:
         return with_layers(trace_stream(USUAL_CODEC, path, format), show_layer)
     return trace_stream(USUAL_CODEC, path, format, on_decoded)

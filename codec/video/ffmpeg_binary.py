@@ -6,7 +6,7 @@ import contextlib
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -99,12 +99,25 @@ def feed(
     **output_options: object,
 ) -> None:
     """Have FFmpeg write pictures to a file. It is told their range, but not their colour tags."""
+    with feeding(format, path, filters, **output_options) as write:
+        for picture in pictures:
+            write(picture)
+
+
+@contextlib.contextmanager
+def feeding(
+    format: VideoFormat, path: Path, filters: Iterable[str] = (), /, **output_options: object
+) -> Iterator[Callable[[Picture], None]]:
+    """Yield a function that takes each picture in turn, for a caller that writes several files."""
     aspect = format.pixel_aspect
     set_aspect = f"setsar={aspect.numerator}/{aspect.denominator}:max=65535"
     job = ffmpeg.input("pipe:", **raw_input_options(format)).output(
         file_url(path), vf=",".join([*filters, set_aspect]), **output_options
     )
-    with run_ffmpeg(job, f"write {path}") as process:
+
+    def write(picture: Picture) -> None:
         assert process.stdin
-        for picture in pictures:
-            process.stdin.writelines(np.ascontiguousarray(plane).data for plane in picture.planes)
+        process.stdin.writelines(np.ascontiguousarray(plane).data for plane in picture.planes)
+
+    with run_ffmpeg(job, f"write {path}") as process:
+        yield write

@@ -58,13 +58,14 @@ class Vp8(Codec):
     types, payload = UnitTypes(pictures=(KEY, PREDICTED), never_keys=(PREDICTED,)), Descriptor()
     join, parser, live_encoder = b"".join, FrameTags, None
 
-    def encode(self, pictures, format, encoder, file):
+    def encode(self, pictures, format, encoder, path):
         context = av.CodecContext.create("libvpx", "w")
         context.width, context.height, context.pix_fmt = format.width, format.height, "yuv420p"
         context.time_base, context.gop_size = 1 / format.fps, encoder.gop
         context.options = {"keyint_min": str(encoder.gop), "lag-in-frames": "0"}
         frames = [*map(as_av_frame, pictures), None]
-        self.write((bytes(packet) for frame in frames for packet in context.encode(frame)), file)
+        with path.open("wb") as file:
+            self.write((bytes(each) for frame in frames for each in context.encode(frame)), file)
 
     def write(self, units, file):
         file.write(struct.pack("<4sHH4sHHIIII", b"DKIF", 0, 32, b"VP80", 96, 64, 24, 1, 0, 0))

@@ -1,16 +1,24 @@
-"""x264 in this process, for files and for live encoding. One build always gives the same bytes."""
+"""Drive x264, for files and for live encoding. One build always gives the same bytes.
+
+Both take their settings from ``_parameters``. Live encoding needs PyAV's x264, in this process.
+Files stay with that of the FFmpeg binary, because the two builds now and then choose another QP for
+the same bit rate, and stored databases must be made again byte for byte.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
-import itertools
+import tempfile
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import Any, BinaryIO
+from pathlib import Path
+from typing import Any
 
 from codec.coding.h264 import nal, svc
 from codec.coding.settings import DEFAULT_CRF, Encoder, parse_layers
 from codec.video.colour import FULL_RANGE, LIMITED_RANGE
+from codec.video.ffmpeg_binary import feed, feeding
 from codec.video.picture import Picture, VideoFormat
 from codec.video.scaler import Scaler, as_av_frame
 
@@ -25,14 +33,11 @@ _MOST_CORRECTION = 0.1
 _MOST_WITH_A_SMALL_BUFFER = 0.7
 _LEAST_BPS = 5000
 _ANY_TYPE, _INTRA = 0, 1  # FFmpeg's types of picture.
+_FIRST_MACROBLOCK = 0x80  # A slice that begins a picture begins with this bit.
 
 
-def _open(
-    format: VideoFormat, encoder: Encoder, settings: dict[str, object], **options: object
-) -> Any:
-    """``settings`` are x264's own, beyond the encoder's pattern of frames. ``options`` are FFmpeg's."""
-    import av
-
+def _parameters(encoder: Encoder, settings: dict[str, object]) -> str:
+    """Return the encoder's pattern of frames in x264's own words, with further ``settings``."""
     usual: dict[str, object] = {
         # Without these, x264's output depends on the machine.
         "threads": 1,
@@ -48,76 +53,65 @@ def _open(
     }
     if encoder.references is not None:
         usual["ref"] = encoder.references
-    context = av.CodecContext.create("libx264", "w")
-    context.width, context.height, context.pix_fmt = format.width, format.height, "yuv420p"
-    context.time_base, context.framerate = 1 / format.fps, format.fps
-    context.sample_aspect_ratio = format.pixel_aspect.limit_denominator(65535)
-    context.color_range = FULL_RANGE if format.full_range else LIMITED_RANGE
-    options["x264-params"] = ":".join(f"{key}={value}" for key, value in (usual | settings).items())
-    context.options = {"preset": encoder.preset} | {key: str(options[key]) for key in options}
-    try:
-        context.open()
-    except av.FFmpegError as error:
-        size = f"{format.width}x{format.height}"
-        raise ValueError(f"x264 cannot encode {size} with {encoder}: {error.strerror}.") from None
-    return context
+    return ":".join(f"{key}={value}" for key, value in (usual | settings).items())
 
 
-def _encode(context: Any, picture: Picture, number: int, is_intra: bool) -> list[bytes]:
-    """Take a picture, and return each frame that is ready as Annex B."""
-    frame = as_av_frame(picture)
-    frame.pts, frame.pict_type = number, _INTRA if is_intra else _ANY_TYPE
-    return list(map(_without_notice, context.encode(frame)))
-
-
-def _without_notice(packet: Any) -> bytes:
-    """Leave out the SEI, which is 700 bytes of x264's version, and keep the other start codes."""
-    data, kept, start = bytes(packet), [], 0
-    for offset, unit in nal.split([data]):
-        if nal.nal_type(unit) != nal.SEI:
-            kept.append(data[start : offset + len(unit)])
-        start = offset + len(unit)
-    return b"".join(kept)
-
-
-def encode(
-    pictures: Iterable[Picture], format: VideoFormat, encoder: Encoder, file: BinaryIO
-) -> None:
+def encode(pictures: Iterable[Picture], format: VideoFormat, encoder: Encoder, path: Path) -> None:
     if encoder.svc_layers:
-        file.writelines(_layered_frames(pictures, format, encoder))
+        _encode_layers(pictures, format, encoder, path)
         return
     settings: dict[str, object] = {"crf": DEFAULT_CRF if encoder.crf is None else encoder.crf}
     if rate := encoder.bitrate_kbps:
         settings = {"bitrate": rate, "vbv-maxrate": rate, "vbv-bufsize": rate // 2}
-    file.writelines(_frames(pictures, format, encoder, settings))
+    feed(pictures, format, path, **_file_options(encoder, settings))
 
 
-def _frames(
-    pictures: Iterable[Picture], format: VideoFormat, encoder: Encoder, settings: dict[str, object]
-) -> Iterator[bytes]:
+def _file_options(encoder: Encoder, settings: dict[str, object]) -> dict[str, str]:
+    options = {"bsf:v": "filter_units=remove_types=6"}  # x264's version string, 700 bytes of SEI.
     if encoder.open_gop:
         # x264 lets nothing refer past an I frame that it counts as a key frame, so none may count.
         settings = settings | {"keyint": "infinite", "min-keyint": 2**29, "open-gop": 1}
-    context = _open(format, encoder, settings)
-    for number, picture in enumerate(pictures):
-        yield from _encode(context, picture, number, encoder.open_gop and not number % encoder.gop)
-    yield from map(_without_notice, context.encode(None))
+        options["force_key_frames"] = f"expr:not(mod(n,{encoder.gop}))"
+    options["x264-params"] = _parameters(encoder, settings)
+    return {"f": "h264", "vcodec": "libx264", "preset": encoder.preset, **options}
 
 
-def _layered_frames(
-    pictures: Iterable[Picture], format: VideoFormat, encoder: Encoder
-) -> Iterator[bytes]:
+def _encode_layers(
+    pictures: Iterable[Picture], format: VideoFormat, encoder: Encoder, path: Path
+) -> None:
     """Run one x264 for each layer, and join their streams frame by frame."""
-    layers, streams = parse_layers(str(encoder.svc_layers)), []
-    for number, copy in enumerate(itertools.tee(pictures, len(layers))):
-        (width, height), qp = layers[number]
-        aspect = format.pixel_aspect * Fraction(format.width * height, format.height * width)
-        own = dataclasses.replace(format, width=width, height=height, pixel_aspect=aspect)
-        # With ipratio, key frames have the QP of the others. With 8x8dct, any preset is High profile.
-        settings: dict[str, object] = {"qp": qp, "ipratio": 1, "sps-id": number, "8x8dct": 1}
-        streams.append(_frames(map(Scaler(format, own), copy), own, encoder, settings))
-    for frame in zip(*streams, strict=True):
-        yield nal.join(svc.access_unit(map(nal.units_in, frame)))
+    layers, outputs = parse_layers(str(encoder.svc_layers)), []
+    with tempfile.TemporaryDirectory() as folder:
+        parts = [Path(folder) / f"{number}.h264" for number in range(len(layers))]
+        with contextlib.ExitStack() as stack:
+            for number, ((width, height), qp) in enumerate(layers):
+                stretch = Fraction(format.width * height, format.height * width)
+                aspect = format.pixel_aspect * stretch
+                own = dataclasses.replace(format, width=width, height=height, pixel_aspect=aspect)
+                # Key frames get the QP of the others, and every preset gives High profile.
+                settings: dict[str, object] = {"qp": qp, "ipratio": 1, "8x8dct": 1}
+                options = _file_options(encoder, settings | {"sps-id": number})
+                write = stack.enter_context(feeding(own, parts[number], **options))
+                outputs.append((Scaler(format, own), write))
+            for picture in pictures:
+                for scale, write in outputs:
+                    write(scale(picture))
+        with path.open("wb") as file:
+            for frame in zip(*map(_frames_of, parts), strict=True):
+                file.write(nal.join(svc.access_unit(frame)))
+
+
+def _frames_of(path: Path) -> Iterator[list[bytes]]:
+    """Yield the NAL units of each frame of a stream that x264 made."""
+    frame: list[bytes] = []
+    with path.open("rb") as file:
+        for _, unit in nal.read(file):
+            continues = nal.nal_type(unit) in nal.SLICES and not unit[1] & _FIRST_MACROBLOCK
+            if frame and nal.nal_type(frame[-1]) in nal.SLICES and not continues:
+                yield frame
+                frame = []
+            frame.append(unit)
+    yield frame
 
 
 class LiveX264:
@@ -141,8 +135,10 @@ class LiveX264:
                 max(self._owed_bits, -_MOST_CORRECTION * rate_bps), most * rate_bps
             )
             self._context.bit_rate = round(rate_bps + self._owed_bits)
-        (data,) = _encode(self._context, picture, self._count, wants_key)
-        units = list(nal.units_in(data))
+        frame = as_av_frame(picture)
+        frame.pts, frame.pict_type = self._count, _INTRA if wants_key else _ANY_TYPE
+        (packet,) = self._context.encode(frame)
+        units = [unit for unit in nal.units_in(bytes(packet)) if nal.nal_type(unit) != nal.SEI]
         self._owed_bits += (rate_bps or 0) / float(self._format.fps) - 8 * sum(map(len, units))
         self._count += 1
         self._since_key = 1 if nal.nal_type(units[-1]) == nal.IDR_SLICE else self._since_key + 1
@@ -157,8 +153,11 @@ class LiveX264:
         return is_key and factor > _MOST_BUFFER_FACTOR
 
     def _open(self, buffer_bits: float) -> None:
-        encoder, self._buffer_bits = self._encoder, buffer_bits
-        options: dict[str, object] = {"tune": "zerolatency", "forced-idr": 1}
+        import av
+
+        format, encoder, self._buffer_bits = self._format, self._encoder, buffer_bits
+        options: dict[str, object] = {"preset": encoder.preset, "tune": "zerolatency"}
+        options |= {"forced-idr": 1, "x264-params": _parameters(encoder, {"bframes": 0})}
         # x264 follows a new rate only if it was opened at its highest, by these very options.
         if self._most_bps is not None:
             highest_bps = round(self._most_bps * (1 + _MOST_WITH_A_SMALL_BUFFER))
@@ -167,4 +166,14 @@ class LiveX264:
             options |= {"b": 1000 * kbps, "maxrate": 1000 * kbps, "bufsize": 500 * kbps}
         else:
             options["crf"] = DEFAULT_CRF if encoder.crf is None else encoder.crf
-        self._context = _open(self._format, encoder, {"bframes": 0}, **options)
+        self._context = context = av.CodecContext.create("libx264", "w")
+        context.width, context.height, context.pix_fmt = format.width, format.height, "yuv420p"
+        context.time_base, context.framerate = 1 / format.fps, format.fps
+        context.sample_aspect_ratio = format.pixel_aspect.limit_denominator(65535)
+        context.color_range = FULL_RANGE if format.full_range else LIMITED_RANGE
+        context.options = {key: str(value) for key, value in options.items()}
+        try:
+            context.open()
+        except av.FFmpegError as error:
+            asked = f"{format.width}x{format.height} with {encoder}"
+            raise ValueError(f"x264 cannot encode {asked}: {error.strerror}.") from None

@@ -126,7 +126,8 @@ def simulate(
     chain, loop = as_chain(links), as_loop(transport, back, playout_ms)
     run = start_run(chain, _for_each_flow(traffic, chain), seed, loop)
     simulation = finish_run(run)
-    said = run.remarks() + loop_remarks([loop.transport] if loop else [], has_back=back is not None)
+    said = inside_of(simulation).remarks()
+    said += loop_remarks([loop.transport] if loop else [], has_back=back is not None)
     if len(simulation.logs) > 1 and not _is_a_list(traffic):
         causes = set(simulation.logs[-1]["cause"])
         said += [each.in_step[cause] for each in DESCRIPTIONS for cause in causes & {*each.in_step}]

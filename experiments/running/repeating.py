@@ -19,7 +19,9 @@ from experiments.running.workers import LocalWorkers
 from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe, make_recipe
 from experiments.store.folder.contents import Contents
+from experiments.store.results.replay import ACCOUNT_FILE
 from experiments.studies.plan import Plan
+from experiments.tables.files import write_text
 
 #: Where the log itself is gone, these stand for it.
 _OF_PACKETS = (
@@ -50,15 +52,36 @@ def changed_sequences(
 def outdated_by_own_code(stored: Contents, plan: Plan, recipe: Recipe, jobs: int) -> set[str]:
     """Refuse to go on if a user's code has changed. Return the ids that must be made anew.
 
-    Those are the sequences of code that gives other packets each time, changed or not.
+    Those are the sequences of code that gives other packets each time, changed or not. The
+    others keep their rows, and get their links' descriptions as those are now.
     """
     _check_own_model(stored, plan, recipe)
     runs = {run for run in plan.runs if run.has_own_code}
     ids = [key for key, (run, _) in plan.sequences.items() if run in runs and key in stored.ids]
-    changed = changed_sequences(stored, plan, ids, jobs) if ids else []
-    if not changed:
-        return set()
-    first = changed[0]
+    changed, accounts = [], dict[Path, str]()
+    for outcome in _simulated(stored.folder, plan, ids, jobs) if ids else ():
+        if _same_packets(stored, outcome):
+            accounts |= _new_account(stored, outcome)
+        else:
+            changed.append(outcome)
+    if changed:
+        _refuse_unless_unrepeatable(stored, plan, changed)
+    for path, text in accounts.items():
+        write_text(path, text)
+    return {each.id for each in changed}
+
+
+def _new_account(stored: Contents, outcome: Outcome) -> dict[Path, str]:
+    """Return what `view` shows of a sequence's links, by its file, if a description has changed."""
+    path = stored.folder / "sequences" / outcome.id / ACCOUNT_FILE
+    text = (outcome.files or {}).get(ACCOUNT_FILE)
+    if not text or not path.parent.is_dir():
+        return {}
+    return {} if path.is_file() and path.read_bytes() == text.encode() else {path: text}
+
+
+def _refuse_unless_unrepeatable(stored: Contents, plan: Plan, changed: list[Outcome]) -> None:
+    first = min(changed, key=lambda each: each.id)
     run = plan.sequences[first.id][0]
     what = f"Your own code in {run.link!r}"
     if run.loop:
@@ -79,7 +102,6 @@ def outdated_by_own_code(stored: Contents, plan: Plan, recipe: Recipe, jobs: int
     if any(stored.is_annotated(each.id) for each in changed):
         raise ValueError(f"{why} Its stored rows have ratings or columns of yours, so {left}")
     warnings.warn(f"{why} Its {len(changed)} stored sequence(s) are made anew.", stacklevel=1)
-    return {each.id for each in changed}
 
 
 def difference(stored: Contents, outcome: Outcome) -> str:
@@ -126,7 +148,7 @@ def _simulated(folder: Path, plan: Plan, ids: Collection[str], jobs: int) -> Ite
             workspace.streams.mkdir()
         with contextlib.closing(LocalWorkers(workspace, max(1, min(jobs, len(ids))))) as workers:
             yield from workers.run(
-                Transmit(run, tuple(flows), recipe) for run, flows in todo.items()
+                Transmit(run, tuple(flows), recipe, is_a_check=True) for run, flows in todo.items()
             )
 
 

@@ -56,4 +56,4 @@ def simulate_run(run: Run, workspace: Workspace, is_only_run: bool) -> Simulated
     with contextlib.ExitStack() as stack:
         simulation = send_flows(chain, loop, run.seed, packets, live_source)
     senders = [source.sender for source in sources]
-    return Simulated(simulation, inside_of(simulation).run.remarks(), senders)
+    return Simulated(simulation, inside_of(simulation).remarks(), senders)

@@ -78,6 +78,8 @@ class Transmit:
     recipe: Recipe
     #: A study's only run may use the user's own objects, so that they can be looked at after it.
     is_only_run: bool = False
+    #: Whether the outcomes are only compared with stored sequences.
+    is_a_check: bool = False
 
     def __call__(self, workspace: Workspace) -> list[Outcome]:
         outcomes = []
@@ -128,8 +130,8 @@ class Transmit:
                 )
             analysis = score_transmission(transmission, self.recipe)
         files = sequence_files(analysis, transmission) if self.recipe.pictures else None
-        if files and inside.own_descriptions:  # A user's link cannot be replayed.
-            files[ACCOUNT_FILE] = inside.account(flow).to_json()
+        if inside.is_described and (files or self.is_a_check):  # A user's link cannot be replayed.
+            files = (files or {}) | {ACCOUNT_FILE: inside.account(flow).to_json()}
         return Outcome(
             run.sequence_id(flow),
             {"stream": name} | rounded(inside.columns(flow)) | analysis.figures,

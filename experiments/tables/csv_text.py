@@ -6,6 +6,8 @@ import csv
 import io
 import math
 import re
+from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,15 @@ def to_csv(table: pd.DataFrame) -> str:
     writer.writerow(map(_guard, table.columns))
     writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
     return text.getvalue()
+
+
+def from_csv(path: Path, words: Collection[str]) -> pd.DataFrame:
+    """Read what ``to_csv`` wrote. The columns of ``words`` are text, even ``NA`` or an empty cell."""
+    table = pd.read_csv(path, dtype=dict.fromkeys(words, str), keep_default_na=False, na_values="")
+    for name in set(words) & set(table):
+        guarded = {text: unguarded(text) for text in table[name].dropna().unique() if "'" in text}
+        table[name] = table[name].fillna("").replace(guarded)
+    return table
 
 
 def _cells(column: pd.Series) -> list[Any]:

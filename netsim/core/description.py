@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import pandas as pd
 
@@ -25,8 +25,8 @@ _STATISTICS: dict[str, Callable[[pd.Series, pd.Series, float], float]] = {
 class LinkDescription:
     """The words and the panel with which `view` explains what your own link did.
 
-    Give it to your subclass of `Link`, as the class attribute `description`. A study stores it with
-    each sequence, so opening the results runs none of your code.
+    Give it to your subclass of `Link`, as the attribute or property `description`. A study stores
+    it with each sequence, so opening the results runs none of your code.
 
     A sentence is about the time from shortly before a packet was sent until its end. In it,
     `{column.mean}` stands for that column's mean in that time, and `{column.mean:.1f}` has one
@@ -38,10 +38,11 @@ class LinkDescription:
         causes: For each cause that the link gives to `Outlet.lose`, the words that follow "because".
         stage: The words for the link in "It spent 30 ms in ...".
         table: The name of a table that the link offers with `Outlet.publish`. It has the column
-            `time_s`, and the columns of numbers that `panel` and `sentences` name.
+            `time_s`, in the seconds of `env.now`, and the numbers that `panel` and `sentences` name.
         panel: One or two columns to draw on the timeline, each with its label.
         sentences: What to say of the time in which a packet was on its way.
-        receiver_column: For a link that several flows share, the column that has each row's flow.
+        receiver_column: For a link that several flows share, the column that has each row's flow,
+            counted from 0.
 
     Raises:
         ValueError: If a text or a sentence is malformed. `simulate` raises it if the link lacks the
@@ -80,14 +81,17 @@ class LinkDescription:
         ):
             if not isinstance(text, str):
                 raise ValueError(f"A description holds only text, and {text!r} is none.")
-        if len(self.panel) > 2 or ((self.panel or self.sentences) and not self.table):
-            raise ValueError("A panel has one or two columns, and it and sentences need a table.")
+        if len(self.panel) > 2:
+            raise ValueError(f"A panel has at most two columns, not {list(self.panel)}.")
+        if (self.panel or self.sentences) and not self.table:
+            raise ValueError("A panel and sentences need a table. Give its name as 'table'.")
         for text in self.sentences:
             statistics = {found[2] for found in _FIELD.finditer(text)}
             if statistics - set(_STATISTICS) or "{" in _FIELD.sub("", text):
                 raise ValueError(
                     f"In the sentence {text!r}, write each value like {{column.mean}} or "
-                    f"{{column.mean:.1f}}, with one of {', '.join(_STATISTICS)}."
+                    f"{{column.mean:.1f}}, with one of {', '.join(_STATISTICS)}. There are no other "
+                    "formats, and no other braces."
                 )
 
 
@@ -133,3 +137,20 @@ class FullDescription(LinkDescription):
             for text in self.sentences
             if all(then[found[1]].count() for found in _FIELD.finditer(text))
         ]
+
+
+def description_of(link: object) -> LinkDescription | None:
+    """A ``description`` of another type is not meant for us."""
+    found = getattr(link, "description", None)
+    return found if isinstance(found, LinkDescription) else None
+
+
+def has_misplaced_description(link: object) -> bool:
+    """Return whether it has one only under another name, in a tuple, or as a dictionary."""
+    if description_of(link):
+        return False
+    given = getattr(link, "description", None)
+    if isinstance(given, dict):
+        return bool(given) and set(given) <= {each.name for each in fields(LinkDescription)}
+    held = given if isinstance(given, tuple) else vars(type(link)).values()
+    return any(isinstance(each, LinkDescription) for each in held)

@@ -21,10 +21,12 @@ MakeTable = Callable[[], pd.DataFrame]
 class Tables:
     """A link that the flows share has one table of a name, and any other has one for each flow.
 
-    Where two links of a chain use the same name, the one that is attached first keeps it.
+    Each link has its own, which also go into those of its ``chain``. Where two links use the same
+    name, the one that is attached first keeps it there.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, chain: Tables | None = None) -> None:
+        self._chain = chain
         self._by_name: dict[str, dict[int | None, MakeTable]] = {}
 
     def __contains__(self, name: str) -> bool:
@@ -40,19 +42,27 @@ class Tables:
         by_owner = self._by_name.setdefault(name, {})
         if not by_owner or (owner is not None and None not in by_owner):
             by_owner.setdefault(owner, table)
+        if self._chain:
+            self._chain.add(name, table, owner)
 
     def is_shared(self, name: str) -> bool:
         return None in self._by_name[name]
 
     def make(self, name: str, flow: int) -> pd.DataFrame:
-        return self._by_name[name][None if self.is_shared(name) else flow]()
+        make = self._by_name[name][None if self.is_shared(name) else flow]
+        if not callable(make):
+            raise ValueError(
+                f"Give out.publish a function that builds the table {name!r}, as in "
+                f"out.publish({name!r}, lambda: pd.DataFrame(rows))."
+            )
+        return make()
 
 
 class Ledger:
     """The outlet of a chain's last link. Unless a flow ``is_awaited``, a link may report late."""
 
-    def __init__(self, env: simpy.Environment, flows: int) -> None:
-        self._env, self.tables, self.is_awaited = env, Tables(), False
+    def __init__(self, env: simpy.Environment, flows: int, tables: Tables) -> None:
+        self._env, self.tables, self.is_awaited = env, tables, False
         # Python's arrays are quick one item at a time, and NumPy can view them for many at once.
         self._arrived_s = [array("d") for _ in range(flows)]
         self._copies = [array("q") for _ in range(flows)]

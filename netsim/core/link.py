@@ -91,7 +91,7 @@ class Outlet(Protocol):
 
         Args:
             name: The name to give to `Simulation.table`. Of several links that offer one name,
-                the last in the chain is kept. Each flow's own copy of a link has its own table.
+                it returns the last in the chain. Each flow's own copy of a link has its own table.
             table: A function of no arguments that builds the table.
         """
 
@@ -127,7 +127,7 @@ class Link(ABC):
     """The settings of one hop, and the base class of every link.
 
     To write your own link, subclass it as a frozen dataclass of settings and write `attach`. A
-    link holds no state of a run, so one link can be used in many runs. Give the class a
+    link holds no state of a run, so one link can be used in many runs. Give it a
     `LinkDescription` named `description`, and `view` explains what the link did.
 
     Attributes:

@@ -14,7 +14,7 @@ import simpy
 from numpy.typing import NDArray
 
 from netsim.core.environment import RunEnvironment
-from netsim.core.ledger import Ledger, OwnOutlet
+from netsim.core.ledger import Ledger, MakeTable, OwnOutlet, Tables
 from netsim.core.link import PACKET_ROW, Extent, Inlet, Link, Outlet, Packet, name_of, traits_of
 from netsim.core.stages import Departures, Leg
 from netsim.core.stepped import SteppedElement
@@ -31,7 +31,8 @@ class Path:
     def __init__(self, chain: Sequence[Link], flows: int) -> None:
         self.chain, self._flows = chain, flows
         self.env = RunEnvironment(flows)
-        self.ledger = Ledger(self.env, flows)
+        self.tables = Tables()
+        self.ledger = Ledger(self.env, flows, Tables(self.tables))
         self.legs: list[Leg] = []
         self._inlets: list[Inlet] = []
         self._hops: list[_Hop] = []
@@ -75,11 +76,12 @@ class Path:
         """Attach the links, from the last to the first. The last packet is sent at about ``end_s``."""
         occurrences, way = Counter(map(name_of, self.chain)), [1] if is_back_path else []
         out: Outlet = self.ledger
-        departures, is_before_a_radio = None, False
+        departures, tables, is_before_a_radio = None, self.ledger.tables, False
         for link in reversed(self.chain):
             if self._inlets:
                 too_late_s = end_s + _MAX_WAIT_S if is_before_a_radio else math.inf
-                out = hop = _Hop(self.env, self.ledger, self._inlets, end_s, too_late_s)
+                tables = Tables(self.tables)
+                out = hop = _Hop(self.env, self.ledger, tables, self._inlets, end_s, too_late_s)
                 self._hops.insert(0, hop)
                 departures = hop.departures
             name, copies = name_of(link), []
@@ -87,10 +89,10 @@ class Path:
             key = [seed, zlib.crc32(name.encode()), occurrences[name]]
             for flow in range(self._flows // link.receivers):
                 is_shared = link.receivers == self._flows
-                own = out if is_shared else OwnOutlet(out, self.ledger.tables, flow)
+                own = out if is_shared else OwnOutlet(out, tables, flow)
                 copies.append(link.attach(self.env, np.random.default_rng([*key, flow, *way]), own))
             self._inlets = copies * link.receivers
-            self.legs.insert(0, Leg(name, self._inlets, departures))
+            self.legs.insert(0, Leg(name, self._inlets, departures, tables))
             is_before_a_radio |= traits_of(link).works_while_idle
         if self._timetables:
             self.env.process(self._keep_the_timetables())
@@ -145,15 +147,19 @@ class _Hop:
         self,
         env: simpy.Environment,
         ledger: Ledger,
+        tables: Tables,
         inlets: list[Inlet],
         end_s: float,
         too_late_s: float,
     ) -> None:
         self._env, self._inlets, self._too_late_s = env, inlets, too_late_s
-        self.lose, self.publish = ledger.lose, ledger.publish
+        self.lose, self._tables = ledger.lose, tables
         #: The time of the last packet to be handed on, or else to be sent.
         self.last_s = end_s
         self.departures = Departures()
+
+    def publish(self, name: str, table: MakeTable) -> None:
+        self._tables.add(name, table)
 
     def deliver(self, packet: Packet, after_s: float = 0.0) -> None:
         put, now_s = self._inlets[packet.flow], self._env.now

@@ -57,11 +57,12 @@ class Run:
         self, chain: Sequence[Link], flows: Sequence[Endpoints], seed: int, back: Sequence[Link]
     ) -> None:
         check_count(sum(each.most_packets for each in flows))
-        self.chain, self.flows = chain, flows
+        self.chain, self.flows, self.back = chain, flows, back
         self._forth, self._back = Path(chain, len(flows)), Path(back, len(flows))
         for flow, each in enumerate(flows):
             each.connect(flow, self._forth, self._back)
-        self.tables, self.is_closed = self._forth.ledger.tables, self._forth.ledger.is_awaited
+        self.tables, self.legs = self._forth.tables, self._forth.legs
+        self.is_closed = self._forth.ledger.is_awaited
         turn_s = _TURN_WITH_NO_FEEDBACK_S if self.is_closed else math.inf
         if back:
             turn_s = max(0.0, traits_of(back[-1]).least_delay_s - _MARGIN_S)
@@ -84,7 +85,7 @@ class Run:
     def stages(self, flow: int) -> pd.DataFrame:
         """Return the seconds that each of a flow's own packets spent in each stage of its way."""
         _, wire = self.flows[flow].logs()
-        return self.flows[flow].stages(seconds_by_stage(self._forth.legs, flow, wire))
+        return self.flows[flow].stages(seconds_by_stage(self.legs, flow, wire))
 
     def remarks(self) -> list[str]:
         """After the run, return what a user should be warned of."""

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from netsim.core.description import LinkDescription
+
 _SWITCHES = {"true": True, "yes": True, "on": True, "1": True}
 _SWITCHES |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -63,7 +65,11 @@ def spec_of(part: Any) -> str:
         }
     else:
         settings = vars(part)
-    words = [f"{key}={_as_text(value)}" for key, value in settings.items()]
+    words = [
+        f"{key}={_as_text(value)}"
+        for key, value in settings.items()
+        if not isinstance(value, LinkDescription)
+    ]
     return " ".join([part.name or type(part).__name__, *words])
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from netsim.core.ledger import Tables
 from netsim.core.link import Inlet, Packet
 from netsim.core.stepped import SteppedElement
 
@@ -43,6 +44,7 @@ class Leg(NamedTuple):
     inlets: Sequence[Inlet]
     #: The last link has none.
     departures: Departures | None
+    tables: Tables
 
 
 def seconds_by_stage(legs: Sequence[Leg], flow: int, log: pd.DataFrame) -> pd.DataFrame:

@@ -98,10 +98,11 @@ class Vp8(Codec):
 def vp8(clip, tmp_path):
     CODECS.append(Vp8())
     video, path = codec.open_video(clip), tmp_path / "drift.ivf"
-    with path.open("wb") as file:
-        CODECS[-1].encode(video.pictures(), video.format, codec.Encoder(gop=GOP), file)
-    yield trace_stream(CODECS[-1], path, video.format)
-    CODECS.pop()
+    try:
+        CODECS[-1].encode(video.pictures(), video.format, codec.Encoder(gop=GOP), path)
+        yield trace_stream(CODECS[-1], path, video.format)
+    finally:
+        CODECS.pop()
 
 
 def test_it_is_traced_saved_and_sent_as_it_is(vp8, tmp_path):

@@ -85,6 +85,34 @@ def test_a_links_own_cause_and_panel_are_served(clip, tmp_path):
     assert "links.json is damaged" in app.test_client().get(path).json["notes"][0]
 
 
+def losing(cause):
+    class Losing(netsim.Link):
+        def attach(self, env, rng, out):
+            return lambda p: out.lose(p, cause) if p.number == 9 else out.deliver(p)
+
+    return Losing
+
+
+def test_a_stored_sequence_gets_a_description_that_was_added_or_changed(clip, tmp_path):
+    link, out = losing("cloud"), tmp_path / "out"
+    experiments.send_video(clip, link(), out, report=False)
+    results = (out / "results.csv").read_bytes()
+    for words in ("it was overcast", "it was foggy"):
+        link.description = netsim.LinkDescription(causes={"cloud": words})
+        experiments.send_video(clip, link(), out, report=False)
+        app, path = client_of(out, tmp_path)
+        assert words in app.test_client().get(f"{path}/packets/9").json["sentences"][0]
+    assert (out / "results.csv").read_bytes() == results
+
+
+@pytest.mark.parametrize("cause", ["NA", "-20 dB", "'=x", "007"])
+def test_a_cause_is_read_back_as_it_was_given(cause, clip, tmp_path):
+    sequence = experiments.send_video(clip, losing(cause)(), tmp_path, report=False)
+    assert set(sequence.packets["cause"]) == {"", cause}
+    (tmp_path / "journal.jsonl").unlink()  # The stored log must now stand for itself.
+    experiments.send_video(clip, losing(cause)(), tmp_path, report=False)
+
+
 def test_a_study_refuses_a_bad_description_and_leaves_no_database(clip, tmp_path):
     class Quiet(netsim.Ideal):
         description = netsim.LinkDescription(table="weather")

@@ -15,6 +15,7 @@ from experiments.store.folder.corrections import CORRECTIONS
 from experiments.store.folder.journal import Entry, read_journal
 from experiments.store.folder.manifest import find_manifest
 from experiments.store.folder.results_file import read_cells, typed, with_labels_apart
+from experiments.tables.csv_text import from_csv
 
 
 class Contents:
@@ -107,7 +108,7 @@ def hash_of_stored_log(folder: Path, sequence_id: str) -> str:
     path = folder / "sequences" / sequence_id / "packets.csv"
     if not path.is_file():
         return ""
-    return hash_of_log(pd.read_csv(path, dtype={"cause": str}).fillna({"cause": ""}))
+    return hash_of_log(from_csv(path, ["cause"]))
 
 
 def hash_of_log(log: pd.DataFrame) -> str:

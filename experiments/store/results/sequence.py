@@ -21,6 +21,7 @@ from experiments.store.folder.manifest import read_manifest
 from experiments.store.folder.results_file import read_cells, typed
 from experiments.store.results.notebook import inline_html
 from experiments.store.results.replay import replay
+from experiments.tables.csv_text import from_csv
 from experiments.tables.files import PathLike, check_not_stored, digest, replacing, sha256
 from qoe.inner import mse
 
@@ -198,8 +199,7 @@ class Sequence:
                 f"{path} does not exist. A study with pictures = false keeps only results.csv; "
                 "otherwise, run the study again to restore it."
             )
-        table = pd.read_csv(path, dtype=dict.fromkeys(_WORDS, str))
-        return table.fillna(dict.fromkeys(_WORDS, ""))
+        return from_csv(path, _WORDS)
 
 
 def screen_of(sequence: Sequence) -> Screen:

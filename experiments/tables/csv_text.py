@@ -16,6 +16,8 @@ import pandas as pd
 from experiments.tables import numbers
 
 _FORMULA = r"'*[=+\-@\t\r]"
+#: We write only the first. R, MATLAB and spreadsheets write the others when they save a table again.
+_GAPS = ("", "NA", "NaN", "nan", "#N/A")
 
 
 def to_csv(table: pd.DataFrame) -> str:
@@ -29,8 +31,11 @@ def to_csv(table: pd.DataFrame) -> str:
 
 def from_csv(path: Path, words: Collection[str]) -> pd.DataFrame:
     """Read what ``to_csv`` wrote. The columns of ``words`` are text, even ``NA`` or an empty cell."""
-    table = pd.read_csv(path, dtype=dict.fromkeys(words, str), keep_default_na=False, na_values="")
-    for name in set(words) & set(table):
+    names = pd.read_csv(path, nrows=0).columns
+    types = {name: str for name in names if name in words}
+    gaps = {name: _GAPS for name in names if name not in words}
+    table = pd.read_csv(path, dtype=types, na_values=gaps, keep_default_na=False)
+    for name in types:
         guarded = {text: unguarded(text) for text in table[name].dropna().unique() if "'" in text}
         table[name] = table[name].fillna("").replace(guarded)
     return table

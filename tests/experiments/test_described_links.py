@@ -113,6 +113,13 @@ def test_a_cause_is_read_back_as_it_was_given(cause, clip, tmp_path):
     experiments.send_video(clip, losing(cause)(), tmp_path, report=False)
 
 
+def test_a_log_that_was_saved_with_na_for_a_gap_has_the_same_numbers(clip, tmp_path):
+    packets = experiments.send_video(clip, "drop packets=9", tmp_path, report=False).packets
+    (path,) = tmp_path.glob("sequences/*/packets.csv")
+    packets.to_csv(path, index=False, na_rep="NA")
+    assert experiments.load_database(tmp_path)[0].packets.equals(packets)
+
+
 def test_a_study_refuses_a_bad_description_and_leaves_no_database(clip, tmp_path):
     class Quiet(netsim.Ideal):
         description = netsim.LinkDescription(table="weather")

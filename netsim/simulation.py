@@ -83,6 +83,7 @@ def simulate(
     transport: str | Transport | None = None,
     back: LinkLike | None = None,
     playout_ms: float = 400.0,
+    late: str = "drop",
 ) -> Simulation:
     """Send traffic through a chain of links until every packet is delivered or lost.
 
@@ -105,7 +106,8 @@ def simulate(
             or its text, such as `"nack+gcc"`. Every flow has its own loop.
         back: The links that carry the receiver's feedback. `None` is a fixed 20 ms, with a warning.
         playout_ms: With a transport, how long after its capture a frame is due. A repair that
-            comes later does not count.
+            comes later does not count, unless `late` is `"decode"`.
+        late: With a transport, whether the player will `"drop"` a late frame or `"decode"` it.
 
     Returns:
         The packet log of each flow, and the links' tables.
@@ -123,7 +125,7 @@ def simulate(
         >>> round(netsim.measure_qos(run.logs[0])["delay_ms"], 6)
         25.0
     """
-    chain, loop = as_chain(links), as_loop(transport, back, playout_ms)
+    chain, loop = as_chain(links), as_loop(transport, back, playout_ms, late)
     run = start_run(chain, _for_each_flow(traffic, chain), seed, loop)
     simulation = finish_run(run)
     said = inside_of(simulation).remarks()

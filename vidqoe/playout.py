@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 #: Times are kept in whole nanoseconds, so two that are this close count as one instant.
 _INSTANT_S = 2e-9
+#: What a player does with a frame that comes after it was due. The first is the default.
+LATE_RULES = ("drop", "decode")
 
 
 class Clock:
@@ -37,15 +39,29 @@ class Playout:
     """The settings of play-out: a frame is due ``delay_ms`` after its capture."""
 
     delay_ms: float = 400.0
+    late: str = "drop"
 
     def __post_init__(self) -> None:
         if not self.delay_ms >= 0:
             raise ValueError(f"playout_ms={self.delay_ms} is out of range; give 0 or more.")
+        if self.late not in LATE_RULES:
+            raise ValueError(f"late={self.late} is not known; choose {' or '.join(LATE_RULES)}.")
+
+    @property
+    def decodes_late(self) -> bool:
+        """Whether a frame is still of use after it was due."""
+        return self.late == "decode"
+
+    @property
+    def key(self) -> tuple[float | str, ...]:
+        """What it adds to an id. A default adds nothing, so that released ids stay."""
+        return (self.delay_ms, self.late) if self.decodes_late else (self.delay_ms,)
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> Playout:
         """Return the play-out of a run's settings, or of its stored row."""
-        return cls(float(settings["playout_ms"]))
+        late = "decode" if settings.get("late") == "decode" else "drop"
+        return cls(float(settings["playout_ms"]), late)
 
     def clock(self) -> Clock:
         """Return a new clock, for one viewer."""

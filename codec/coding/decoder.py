@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from codec.coding.headers import Layout
 from codec.video.picture import Picture, VideoFormat
+from codec.video.scaler import planes_of
 
 
 class Decoded(NamedTuple):
@@ -23,6 +25,9 @@ class Decoded(NamedTuple):
         """Return a copy of the part that is shown."""
         left, _, top, _ = layout.crop
         parts, (all_rows, all_columns) = [], self.planes[0].shape
+        # After a loss at a change of size, a decoder may go on at the old one.
+        if format.height > all_rows - top or format.width > all_columns - left:
+            format = dataclasses.replace(format, width=all_columns - left, height=all_rows - top)
         for plane, (rows, columns) in zip(self.planes, format.plane_shapes, strict=True):
             y, x = top * len(plane) // all_rows, left * plane.shape[1] // all_columns
             parts.append(plane[y : y + rows, x : x + columns].copy())
@@ -73,10 +78,7 @@ class Decoder:
 
     def _decoded(self, frame: Any) -> Decoded:
         sample_type = self._sample_type
-        planes = [
-            np.frombuffer(plane, sample_type).reshape(plane.height, -1)[:, : plane.width]
-            for plane in frame.planes
-        ]
+        planes = planes_of(frame, sample_type)
         if len(planes) == 1:  # Monochrome.
             shape = (frame.height // 2, frame.width // 2)
             planes += [np.full(shape, 1 << self._format.bit_depth - 1, sample_type)] * 2

@@ -7,6 +7,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from codec.video.picture import is_same_shape
+
 
 class Unsupported(ValueError):
     """The stream is sound, but cannot be decoded here. The message is a clause that says why."""
@@ -94,5 +96,9 @@ class Parser(ABC):
 def check_repairable(header: Header, first: Header, frame: int) -> None:
     if header.flaw:
         raise ValueError(header.flaw)
-    if header.layout != first.layout:
-        raise ValueError(f"its picture size or format changes at frame {frame}")
+    ours, theirs = header.layout, first.layout
+    samples = [(each.chroma, each.bit_depth, each.crop[::2]) for each in (ours, theirs)]
+    if samples[0] != samples[1]:
+        raise ValueError(f"its picture format changes at frame {frame}")
+    if not is_same_shape(ours.size[0] / ours.size[1], theirs.size[0] / theirs.size[1]):
+        raise ValueError(f"the shape of its picture changes at frame {frame}")

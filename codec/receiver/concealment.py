@@ -11,7 +11,7 @@ from codec.coding.interface import Arrived
 from codec.receiver.reception import PlayedOut
 from codec.receiver.spans import Span
 from codec.stream.refresh import refreshed_slots
-from codec.stream.stream import units_of
+from codec.stream.stream import formats_by_frame, units_of
 from codec.video.picture import Picture, VideoFormat
 from codec.video.scaler import Scaler
 
@@ -36,12 +36,17 @@ def watch_span(
     span: Span,
     conceal: str,
     on_repaired: Callable[[list[bytes]], object] | None = None,
+    format: VideoFormat | None = None,
 ) -> Iterator[Shown]:
-    """``on_repaired`` is given each frame of the repaired stream as it is made."""
+    """``on_repaired`` is given each frame of the repaired stream as it is made.
+
+    Each picture is scaled from its coded size to ``format``, which is the stream's by default.
+    """
+    format = format or reception.stream.format
     if conceal not in CONCEALMENTS:
         raise ValueError(f"conceal={conceal} is not known; choose from {', '.join(CONCEALMENTS)}.")
     if reception.layers:
-        yield from _watch_layers(reception, span, conceal)
+        yield from _watch_layers(reception, span, conceal, format)
         return
     stream, units = reception.stream, units_of(reception.stream)
     display, crc32 = stream.frames["display"].to_numpy(), stream.frames["crc32"].to_numpy()
@@ -51,6 +56,7 @@ def watch_span(
     wanted = set(display[list(showable)].tolist())
     waiting: dict[int, Decoded] = {}
     shown: Shown | None = None
+    scale, coded_format = Scaler(format), formats_by_frame(stream)
     for slot in span.slots:
         while slot in wanted and slot not in waiting and len(waiting) < _MAX_REORDERING:
             if (output := next(outputs, None)) is None:
@@ -61,16 +67,17 @@ def watch_span(
         if own and conceal == "freeze" and own.checksum() != crc32[own.frame]:
             own = None
         if own and own.frame in showable:
-            shown = Shown(own.picture(units.layout, stream.format), slot, True)
+            shown = Shown(scale(own.picture(units.layout, coded_format(own.frame))), slot, True)
         else:
-            shown = _held(shown, stream.format)
+            shown = held(shown, format)
         yield shown
     if on_repaired:
         for _ in outputs:  # Frames that are not shown still belong in the repaired stream.
             pass
 
 
-def _held(shown: Shown | None, format: VideoFormat) -> Shown:
+def held(shown: Shown | None, format: VideoFormat) -> Shown:
+    """Return the screen of a turn that has no new picture, given that of the turn before."""
     return shown._replace(is_new=False) if shown else Shown(Picture.grey(format), GREY, False)
 
 
@@ -84,23 +91,23 @@ def _arrivals(reception: PlayedOut, frames: range, conceal: str) -> Iterator[Arr
         yield Arrived(frame, list(filter(None, sent)), list(filter(None, came)) if is_used else [])
 
 
-def _watch_layers(reception: PlayedOut, span: Span, conceal: str) -> Iterator[Shown]:
+def _watch_layers(
+    reception: PlayedOut, span: Span, conceal: str, format: VideoFormat
+) -> Iterator[Shown]:
     """Decode side by side the layers that this span shows, and take each picture from its own."""
     assert reception.best is not None
-    display, format = reception.stream.frames["display"].to_numpy(), reception.stream.format
+    display = reception.stream.frames["display"].to_numpy()
     frames = [frame for frame in span.frames if display[frame] >= 0]
     choices = reception.best[sorted(frames, key=display.__getitem__)].clip(0).tolist()
-    screens, scalers = {}, {}
+    screens, scale = {}, Scaler(format)
     for number in set(choices):
         layer = reception.layers[number]
         # A layer is chosen only where it is sound, so the upper ones never show a concealment.
         screens[number] = watch_span(layer, span, "copy" if number else conceal)
-        scalers[number] = Scaler(layer.stream.format, format)
     shown: Shown | None = None
     for choice in choices:
         own = {number: next(screen) for number, screen in screens.items()}[choice]
-        scale = scalers[choice]
-        shown = own._replace(picture=scale(own.picture)) if own.is_new else _held(shown, format)
+        shown = own._replace(picture=scale(own.picture)) if own.is_new else held(shown, format)
         yield shown
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -58,9 +58,14 @@ class PlayedOut(Reception):
     layers: Sequence[PlayedOut] = ()
     #: With layers, the highest that came with its references in each frame, or -1.
     best: NDArray[np.intp] | None = None
+    #: If some units are late and will still be decoded, how long after its frame was due each unit
+    #: came. That is 0 for one in time, infinite for one that is lost, and NaN for one not sent.
+    overdue_s: NDArray[np.float64] | None = None
 
 
-def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) -> Reception:
+def play_out(
+    stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0, late: str = "drop"
+) -> Reception:
     """Decide from a packet log which frames are there, whole, when they are due.
 
     The receiver's clock runs `playout_ms` behind the sender's and never stalls: a frame is due at
@@ -74,6 +79,8 @@ def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) ->
         log: A row for each packet, with `nal` as `packetise` gives it, and `sent_s` and
             `arrived_s` (NaN if lost) in seconds. `netsim.simulate` gives such a log.
         playout_ms: The play-out delay in ms, 0 or more.
+        late: What `rebuild` does with a late frame. `"drop"` takes it for lost. With `"decode"` it
+            is decoded when it comes, so it is still a reference, and the video catches up.
 
     Returns:
         The fate of every frame and packet, ready for `rebuild`.
@@ -90,7 +97,7 @@ def play_out(stream: Stream, log: pd.DataFrame, *, playout_ms: float = 400.0) ->
         >>> codec.play_out(stream, log, playout_ms=200).fates.tolist()
         ['late', 'late', 'late']
     """
-    return receive(stream, log, Playout(playout_ms))
+    return receive(stream, log, Playout(playout_ms, late))
 
 
 def receive(stream: Stream, log: pd.DataFrame, playout: Playout) -> PlayedOut:
@@ -102,36 +109,65 @@ def receive(stream: Stream, log: pd.DataFrame, playout: Playout) -> PlayedOut:
     row = first[packet] + np.arange(len(packet)) - (counts.cumsum() - counts)[packet]
     frame = units.frames[row]
     leads_s = stream.frames[LEAD].to_numpy() if LEAD in stream.frames else np.zeros(count)
-    lost, late, waits_s = _judge(log, packet, frame, leads_s, playout)
+    overdue_s, waits_s = _judge(log, packet, frame, leads_s, playout)
+    of_units_s = np.full(len(units.frames), np.nan)
+    np.fmax.at(of_units_s, row, overdue_s)
+    of_units_s[stream.nals["size_bytes"].to_numpy() == 0] = np.inf  # A capture never saw them.
+    catches_up = playout.decodes_late and is_overdue(of_units_s).any()
+    return dataclasses.replace(
+        _with_units_in_time(stream, of_units_s),
+        log=_with_late(log, packet[is_overdue(overdue_s)]),
+        waits_s=waits_s,
+        overdue_s=of_units_s if catches_up else None,
+    )
+
+
+def _with_units_in_time(stream: Stream, overdue_s: NDArray[np.float64]) -> PlayedOut:
+    """Return what can be decoded of the units that are not overdue. It has no log."""
+    units, count = units_of(stream), len(stream.frames)
 
     def fates_of(own: NDArray[np.bool_]) -> NDArray[np.str_]:
-        return _fates(frame[own], lost[own], late[own], count)
+        return _fates(latest_of_frames(units.frames[own], overdue_s[own], count))
 
-    usable = np.zeros(len(units.frames), bool)
-    usable[row] = True
-    usable[row[lost | late]] = False
-    usable |= units.are_parameters
-    fates = fates_of(~units.are_of_upper_layers[row])
-    missing = stream.nals["size_bytes"].to_numpy() == 0  # What a receiver's capture never saw.
-    fates[units.frames[missing]], usable[missing] = "lost", False
-    reception = PlayedOut(stream, _with_late(log, packet[late]), fates, usable, waits_s=waits_s)
-    upper = [fates_of(units.layers[row] == layer) for layer in range(1, len(shown_layers(stream)))]
+    fates = fates_of(~units.are_of_upper_layers)
+    reception = PlayedOut(stream, pd.DataFrame(), fates, (overdue_s == 0) | units.are_parameters)
+    upper = [fates_of(units.layers == layer) for layer in range(1, len(shown_layers(stream)))]
     return _with_layers(reception, [fates, *upper])
 
 
-def judge_packets(
-    log: pd.DataFrame, playout: Playout
-) -> tuple[pd.DataFrame, NDArray[np.str_] | None]:
-    """Play out a log whose stream is unknown. Return it with ``late``, and the frames' fates.
+def in_the_end(reception: PlayedOut, awaited: Sequence[int] = ()) -> PlayedOut:
+    """Return the reception once the late units that are decoded have come, but for these rows."""
+    if reception.overdue_s is None:
+        return reception
+    overdue_s = np.where(is_overdue(reception.overdue_s), 0, reception.overdue_s)
+    overdue_s[list(awaited)] = np.inf
+    return _with_units_in_time(reception.stream, overdue_s)
 
-    With no column ``frame``, each packet is due by its own time, and there are no fates.
-    """
+
+class Judged(NamedTuple):
+    """A log whose stream is unknown, played out."""
+
+    log: pd.DataFrame
+    #: Each frame's, or None if the log has no column ``frame``.
+    fates: NDArray[np.str_] | None
+    #: For each frame, how long after its capture it was due, and how much later it can be shown.
+    waits_s: NDArray[np.float64]
+    overdue_s: NDArray[np.float64]
+
+
+def judge_packets(log: pd.DataFrame, playout: Playout) -> Judged:
+    """With no column ``frame``, each packet is due by its own time."""
     packet = np.arange(len(log))
     frame = log["frame"].to_numpy() if "frame" in log else packet
     count = frame.max(initial=0) + 1
-    lost, late, _ = _judge(log, packet, frame, np.zeros(count), playout)
-    fates = _fates(frame, lost, late, count) if "frame" in log else None
-    return _with_late(log, packet[late]), fates
+    of_packets_s, waits_s = _judge(log, packet, frame, np.zeros(count), playout)
+    overdue_s = latest_of_frames(frame, of_packets_s, count)
+    return Judged(
+        _with_late(log, packet[is_overdue(of_packets_s)]),
+        _fates(overdue_s) if "frame" in log else None,
+        waits_s,
+        overdue_s if playout.decodes_late else np.where(overdue_s == 0, 0, np.inf),
+    )
 
 
 def _judge(
@@ -140,8 +176,8 @@ def _judge(
     frame: NDArray[np.intp],
     leads_s: NDArray[np.float64],
     playout: Playout,
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.float64]]:
-    """Return which of these packets of these frames are lost and late, and each frame's wait.
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return how overdue each of these packets of these frames is, and each frame's wait.
 
     A frame counts as captured when its first packet was sent, but for any lead.
     """
@@ -152,7 +188,22 @@ def _judge(
     lost = np.isnan(arrived_s)
     whole_s[frame[lost]] = np.nan
     due_s = playout.due_times_s(captured_s, whole_s, _frame_bytes(log, packet, frame, len(leads_s)))
-    return lost, is_late(arrived_s, due_s[frame]), due_s - captured_s
+    overdue_s = np.where(is_late(arrived_s, due_s[frame]), arrived_s - due_s[frame], 0.0)
+    return np.where(lost, np.inf, overdue_s), due_s - captured_s
+
+
+def is_overdue(overdue_s: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Return which are late, and not lost."""
+    return (overdue_s > 0) & np.isfinite(overdue_s)
+
+
+def latest_of_frames(
+    frame: NDArray[Any], times_s: NDArray[np.float64], count: int
+) -> NDArray[np.float64]:
+    """Return the latest of each frame's times, or NaN if it has none."""
+    latest_s = np.full(count, np.nan)
+    np.fmax.at(latest_s, frame, times_s)
+    return latest_s
 
 
 def _frame_bytes(
@@ -166,14 +217,9 @@ def _frame_bytes(
     return np.bincount(frame[is_first], sizes[is_first], count)
 
 
-def _fates(
-    frame: NDArray[np.int64], lost: NDArray[np.bool_], late: NDArray[np.bool_], count: int
-) -> NDArray[np.str_]:
-    fates = np.full(count, "shed")
-    fates[frame] = "ok"
-    fates[frame[late]] = "late"
-    fates[frame[lost]] = "lost"
-    return fates
+def _fates(overdue_s: NDArray[np.float64]) -> NDArray[np.str_]:
+    kinds = [overdue_s == 0, np.isinf(overdue_s), overdue_s > 0]
+    return np.select(kinds, ["ok", "lost", "late"], "shed")
 
 
 def _with_late(log: pd.DataFrame, late_rows: NDArray[np.intp]) -> pd.DataFrame:
@@ -185,15 +231,19 @@ def _with_late(log: pd.DataFrame, late_rows: NDArray[np.intp]) -> pd.DataFrame:
 def _with_layers(reception: PlayedOut, fates_by_layer: list[NDArray[np.str_]]) -> PlayedOut:
     if not (shown := shown_layers(reception.stream)):
         return reception
-    # Frames may refer past an I frame that is no IDR, so only an IDR is sure to end the damage.
-    pattern = reception.stream.frames[["display", "idr", "reference", "temporal_layer"]]
-    pattern = pattern.assign(type=np.where(pattern["idr"], "I", "P"))
+    pattern = pattern_of_layers(reception.stream)
     layers, best = [], np.full(len(pattern), -1)
     for number, (layer, fates) in enumerate(zip(shown, fates_by_layer, strict=True)):
         layers.append(PlayedOut(layer, pd.DataFrame(), fates, reception.usable_nals[layer.rows]))
         best[~damaged_frames(pattern, np.where(fates == "ok", "ok", "lost"))] = number
     fates = np.where(best >= 0, "ok", reception.fates)
     return dataclasses.replace(reception, fates=fates, layers=layers, best=best)
+
+
+def pattern_of_layers(stream: Stream) -> pd.DataFrame:
+    """Frames may refer past an I frame that is no IDR, so only an IDR is sure to mend a layer."""
+    pattern = stream.frames[["display", "idr", "reference", "temporal_layer"]]
+    return pattern.assign(type=np.where(pattern["idr"], "I", "P"))
 
 
 def lossless(stream: Stream, top_layer: int | None = None) -> PlayedOut:

@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from codec.receiver.catching_up import CatchUp
 from codec.receiver.concealment import GREY, Shown, watch_span
+from codec.receiver.readiness import Readiness
 from codec.receiver.reception import Reception, as_played_out, lossless, receive
 from codec.receiver.spans import Span, find_spans
 from codec.stream.layers import count_layers
 from codec.stream.prediction import damaged_frames
 from codec.stream.refresh import refreshed_slots
-from codec.stream.stream import Stream, shown_layers
-from codec.video.picture import Picture
+from codec.stream.stream import SIZE_COLUMNS, Stream, shown_layers
+from codec.video.picture import Picture, with_size
 from vidqoe.playout import Playout
 
 
@@ -36,7 +38,11 @@ def rebuild(reception: Reception | Stream, *, conceal: str = "copy") -> Iterator
 
     Of an SVC stream that was opened with `show_layer="best"`, each frame shows the highest layer
     that arrived with all its references, scaled to the top layer's size. Where there is none, the
-    base layer is concealed in one of these ways.
+    base layer is concealed in one of these ways. If a stream's size changes, every picture is scaled
+    to the largest.
+
+    Where `play_out` was given `late="decode"`, each turn shows the newest picture that can be made
+    from what has come by then.
 
     Args:
         reception: What `play_out` returned, or a bare `Stream`, which has no losses.
@@ -67,21 +73,34 @@ class Screen:
     """
 
     def __init__(
-        self, reception: Reception | Stream, conceal: str = "copy", *, strict_pyramid: bool = False
+        self,
+        reception: Reception | Stream,
+        conceal: str = "copy",
+        *,
+        strict_pyramid: bool = False,
+        size: tuple[int, int] | None = None,
     ) -> None:
-        """``strict_pyramid`` is as in ``damaged_frames``."""
+        """``strict_pyramid`` is as in ``damaged_frames``, and ``size`` is the stream's by default."""
         self.reception, self._strict_pyramid = as_played_out(reception), strict_pyramid
         self._stream, self.conceal = self.reception.stream, conceal
-        #: That of every picture as it is shown. A lower layer's is scaled to it.
-        self.format = self._stream.format
+        self.size = width, height = size or (self._stream.format.width, self._stream.format.height)
+        #: That of every picture as it is shown, to which it is scaled from its coded size.
+        self.format = with_size(self._stream.format, width, height)
         #: How many spatial or quality layers it may show. It is 0 for a plain stream.
         self.layers_shown = len(self.reception.layers)
 
     @classmethod
-    def of(cls, stream: Stream, log: pd.DataFrame, settings: Mapping[str, Any]) -> Screen:
+    def of(
+        cls,
+        stream: Stream,
+        log: pd.DataFrame,
+        settings: Mapping[str, Any],
+        size: tuple[int, int] | None = None,
+    ) -> Screen:
         """Play a packet log out, by a run's settings or its stored row."""
         reception = receive(stream, log, Playout.of(settings))
-        return cls(reception, settings["conceal"], strict_pyramid=bool(settings.get("b_pyramid")))
+        is_strict = bool(settings.get("b_pyramid"))
+        return cls(reception, settings["conceal"], strict_pyramid=is_strict, size=size)
 
     def __len__(self) -> int:
         return self._stream.shown_frames
@@ -91,11 +110,15 @@ class Screen:
 
     @functools.cached_property
     def spans(self) -> list[Span]:
-        return find_spans(self.reception)
+        spans = find_spans(self.reception)
+        return list(map(self._catch_up.with_lateness, spans)) if self._catch_up else spans
 
     def watch(self, span: Span) -> Iterator[Shown]:
         """Yield what is on the screen in each of a span's turns."""
-        return watch_span(self.reception, span, self.conceal)
+        watch = functools.partial(watch_span, conceal=self.conceal, format=self.format)
+        if self._catch_up:
+            return self._catch_up.watch(span, watch, self.format)
+        return watch(self.reception, span)
 
     def pictures(self, first: int = 0) -> Generator[Picture, None, None]:
         """Yield the pictures from one turn on, without decoding all those before it."""
@@ -115,6 +138,16 @@ class Screen:
         steps_s = np.diff(self.captured_s) + np.diff(self._waits_s)
         return np.append(steps_s, float(1 / self.format.fps))
 
+    @property
+    def shown_s(self) -> NDArray[np.float64]:
+        """When each turn begins, on the clock of ``captured_s``."""
+        return self.captured_s + self._waits_s
+
+    @property
+    def ready_s(self) -> NDArray[np.float64]:
+        """When each frame of the source can be shown, going by the types. It may be never."""
+        return np.asarray(self.shown_s + self._readiness.to_show_s()[self._in_display_order])
+
     def timeline(self, sources: Iterable[int] | None = None) -> pd.DataFrame:
         """Return a row for each turn. Given each turn's ``Shown.source``, nothing is decoded.
 
@@ -132,11 +165,13 @@ class Screen:
         layer = np.zeros(len(self), int)
         if "shown_layer" in frames:
             layer = frames["shown_layer"].to_numpy().clip(0)[source]
-        formats = [each.format for each in shown_layers(self._stream)] or [self.format]
+        formats = [each.format for each in shown_layers(self._stream)] or [self._stream.format]
         width, height = np.array([(each.width, each.height) for each in formats])[layer].T
+        if SIZE_COLUMNS[0] in frames:
+            width, height = frames[SIZE_COLUMNS].to_numpy()[source].T
         return pd.DataFrame(
             {
-                "shown_s": self.captured_s + self._waits_s,
+                "shown_s": self.shown_s,
                 "seconds": self.seconds,
                 "source": source,
                 "is_new": (np.diff(source, prepend=GREY) != 0) & ~is_grey,
@@ -151,16 +186,23 @@ class Screen:
     @functools.cached_property
     def frames(self) -> pd.DataFrame:
         """Each frame's type and fate, in display order."""
-        frames, fates, best = self._stream.frames, self.reception.fates, self.reception.best
-        names = ("display", "frame", "type", "temporal_layer", "size_bytes")
-        columns = {name: frames[name].to_numpy() for name in names} | {"fate": fates}
+        frames, fates, best = self._stream.frames, self.reception.fates, self._best
+        names = ("display", "frame", "type", "temporal_layer", "size_bytes", *SIZE_COLUMNS)
+        columns = {name: frames[name].to_numpy() for name in names if name in frames}
+        columns["fate"] = fates
         if best is not None:
             columns["damaged"] = (best < 0) & (fates != "shed")
-            columns["shown_layer"] = np.where(fates == "ok", best.clip(0), -1)
+            has_come = (
+                self._catch_up.in_the_end if self._catch_up else self.reception
+            ).fates == "ok"
+            columns["shown_layer"] = np.where(has_come, best.clip(0), -1)
         elif "?" not in columns["type"]:  # That is a frame which a capture never saw.
             columns["damaged"] = damaged_frames(frames, fates, strict_pyramid=self._strict_pyramid)
-        in_order = np.argsort(columns["display"])[len(frames) - len(self) :]
-        return pd.DataFrame({name: values[in_order] for name, values in columns.items()})
+        if self._catch_up and "damaged" in columns:
+            columns["damaged"] = (self._readiness.to_be_sound_s() > 0) & (fates != "shed")
+        return pd.DataFrame(
+            {name: values[self._in_display_order] for name, values in columns.items()}
+        )
 
     @property
     def layers_sent(self) -> int:
@@ -168,13 +210,14 @@ class Screen:
 
     def without_loss(self, top_layer: int | None = None) -> Screen:
         """Return the screen if everything had arrived, or every layer up to one."""
-        return Screen(lossless(self._stream, top_layer))
+        return Screen(lossless(self._stream, top_layer), size=self.size)
 
     def without_damage(self) -> Screen | None:
         """Return the screen that shows these same layers intact, or None if it has no layers."""
-        if self.reception.best is None:
+        if self._best is None:
             return None
-        return Screen(dataclasses.replace(lossless(self._stream), best=self.reception.best.clip(0)))
+        intact = dataclasses.replace(lossless(self._stream), best=self._best.clip(0))
+        return Screen(intact, size=self.size)
 
     def fingerprint(self) -> list[Any]:
         """Return all that decides the pictures, but for the bytes of the stream."""
@@ -186,10 +229,32 @@ class Screen:
         parts = [str(self.format.fps), frames["display"].tolist(), missing, unusable, how]
         if how == "freeze" and (refreshes := refreshed_slots(frames)):
             parts.append(list(refreshes.items()))
+        if self._catch_up:
+            parts.append([span.damage.hex() for span in self.spans])
+        if self.format != self._stream.format:
+            parts.append(self.size)
         return parts if reception.best is None else [*parts, reception.best.tolist()]
 
     @functools.cached_property
+    def _in_display_order(self) -> NDArray[np.intp]:
+        display = self._stream.frames["display"].to_numpy()
+        return np.argsort(display)[len(display) - len(self) :]
+
+    @functools.cached_property
+    def _readiness(self) -> Readiness:
+        return Readiness(self.reception, self.conceal, strict_pyramid=self._strict_pyramid)
+
+    @property
     def _waits_s(self) -> NDArray[np.float64]:
-        """A turn comes when the frame at its place in decode order is due, or else keeps the beat."""
-        waits_s = pd.Series(np.broadcast_to(self.reception.waits_s, len(self._stream.frames)))
-        return np.asarray(waits_s[: len(self)].round(9).ffill().bfill().fillna(0))
+        """A turn comes when the frame at its place in decode order is due."""
+        return self._readiness.waits_s[: len(self)]
+
+    @functools.cached_property
+    def _catch_up(self) -> CatchUp | None:
+        if self.reception.overdue_s is None:
+            return None
+        return CatchUp(self.reception, self._readiness, self.shown_s, self.seconds)
+
+    @property
+    def _best(self) -> NDArray[np.intp] | None:
+        return self._catch_up.best if self._catch_up else self.reception.best

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 from codec.receiver.concealment import watch_span
-from codec.receiver.reception import PlayedOut, Reception, as_played_out
+from codec.receiver.reception import PlayedOut, Reception, as_played_out, in_the_end
 from codec.receiver.screen import rebuild
 from codec.receiver.spans import find_spans
 from codec.stream.stream import Stream, units_of
@@ -59,6 +59,7 @@ def write_video(
 
 
 def _write_repaired(reception: PlayedOut, conceal: str, path: Path) -> None:
+    reception = in_the_end(reception)
     stream, frames = reception.stream, itertools.count()
     codec, base = units_of(stream).codec, reception.layers[0] if reception.layers else reception
 

@@ -47,7 +47,7 @@ def extract(video: VideoLike, path: str | os.PathLike[str], *, show_layer: str =
 
     Raises:
         ValueError: If the video is not H.264, or its losses could not be repaired: it has
-            interlace, slice groups, data partitioning, a picture size that changes, or pictures
+            interlace, slice groups, data partitioning, a picture shape that changes, or pictures
             that are already missing. Use `encode` for such a video, and for one that
             `Video.converted` has changed. With `"best"`, also if the layers use inter-layer
             prediction, MGS or B frames, or differ in their frame rates or key frames.

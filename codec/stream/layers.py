@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 
 from codec.stream.scan import decode_once, scan
-from codec.stream.stream import Layer, Stream, units_of
+from codec.stream.stream import SIZE_COLUMNS, Layer, Stream, units_of
 
 SHOWN_LAYERS = ("base", "best")
 
@@ -41,6 +41,8 @@ def with_layers(stream: Stream, show_layer: str) -> Stream:
 def _check_independent(stream: Stream) -> None:
     if stream.nals["quality_layer"].any():
         raise ValueError("it has medium-grain quality layers (MGS), which vidqoe cannot decode")
+    if SIZE_COLUMNS[0] in stream.frames:
+        raise ValueError("the size of its base layer changes")
     units = units_of(stream)
     assert units.codec.layers
     units.codec.layers.check_independent(map(units.of_frame, range(len(stream.frames))))
@@ -58,6 +60,8 @@ def _check_like_the_base(stream: Stream, number: int) -> None:
     _, frames, layout = scan(units.codec, enumerate(itertools.chain.from_iterable(by_frame)))
     if len(frames) != len(stream.frames):
         raise ValueError(f"layer {number} has another frame rate than the base")
+    if SIZE_COLUMNS[0] in frames:
+        raise ValueError(f"the size of layer {number} changes")
     if (frames["type"] == "B").any():
         raise ValueError(f"layer {number} has B frames, which SVC predicts by rules of its own")
     if (layout.chroma, layout.bit_depth, stream.format.pixel_format) != ("420", 8, "yuv420p"):

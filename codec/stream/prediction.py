@@ -23,28 +23,44 @@ def damaged_frames(
     If ``frames`` has ``refresh_ends``, an intra refresh that arrives whole also ends the damage.
     """
     lost = np.isin(fates, ["lost", "late"])
-    damaged = lost.copy()
     if not lost.any():
-        return damaged
+        return lost
+    whole_s = np.where(fates == "shed", np.nan, np.where(lost, np.inf, 0))
+    return np.isposinf(sound_times_s(frames, whole_s, strict_pyramid=strict_pyramid))
+
+
+def sound_times_s(
+    frames: pd.DataFrame, whole_s: NDArray[np.float64], *, strict_pyramid: bool = False
+) -> NDArray[np.float64]:
+    """Return when each frame has come with all that it is predicted from, by those same rules.
+
+    ``whole_s`` is when each came itself: infinite if it never did, and NaN if it was not sent.
+    """
     names = ("display", "type", "idr", "reference", "temporal_layer")
-    rows = zip(*(frames[name].tolist() for name in names), strict=True)
+    rows = zip(whole_s.tolist(), *(frames[name].tolist() for name in names), strict=True)
     layers_are_closed = strict_pyramid or not (frames["type"] == "B").any()
-    refreshed_from = refreshed_slots(frames)
-    base_is_broken, broken_layer, sound_from = False, math.inf, 0
-    for frame, (display, kind, idr, reference, layer) in enumerate(rows):
-        if layer <= broken_layer:
-            broken_layer = math.inf
-        if lost[frame]:
-            if reference and (layer == 0 or not layers_are_closed):
-                base_is_broken = True
-            elif reference:
-                broken_layer = min(broken_layer, layer)
-        elif kind == "I" and fates[frame] == "ok":
+    refreshed_from, sound_s = refreshed_slots(frames), whole_s.copy()
+    base_s, of_upper_layers = -math.inf, dict[int, float]()
+    #: For each display slot at which a recovery ends, what the frames before it still wait for.
+    of_the_past: dict[int, float] = {}
+    for frame, (own_s, display, kind, idr, reference, layer) in enumerate(rows):
+        if of_upper_layers:
+            of_upper_layers = {each: s for each, s in of_upper_layers.items() if each < layer}
+        if math.isnan(own_s):
+            continue
+        before_s = base_s
+        for slot, waits_s in of_the_past.items():
+            before_s = max(before_s, waits_s) if display < slot else before_s
+        if kind == "I":
             # B frames that follow it here but are shown before it still refer to the past.
-            if base_is_broken or display < sound_from:
-                base_is_broken, sound_from = False, 0 if idr else display
-        elif fates[frame] == "ok":
-            if base_is_broken and frame in refreshed_from:
-                base_is_broken, sound_from = False, refreshed_from[frame]
-            damaged[frame] = base_is_broken or layer > broken_layer or display < sound_from
-    return damaged
+            base_s, of_the_past = min(base_s, own_s), {} if idr else {display: before_s}
+        else:
+            if frame in refreshed_from:
+                of_the_past = {slot: s for slot, s in of_the_past.items() if display < slot}
+                base_s, of_the_past[refreshed_from[frame]] = -math.inf, before_s
+            sound_s[frame] = max(own_s, before_s, *of_upper_layers.values())
+        if reference and (layer == 0 or not layers_are_closed):
+            base_s = max(base_s, own_s)
+        elif reference:
+            of_upper_layers[layer] = own_s
+    return sound_s

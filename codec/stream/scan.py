@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import pandas as pd
 from codec.coding.headers import Header, Layout, Parser, check_repairable
 from codec.coding.interface import Codec
 from codec.stream.refresh import with_refreshes
-from codec.stream.stream import Stream, units_of
+from codec.stream.stream import SIZE_COLUMNS, Stream, units_of
 from codec.video.picture import Picture, VideoFormat, check_size
 
 NAL_COLUMNS = [
@@ -68,11 +69,11 @@ def stream_format(layout: Layout, timing: VideoFormat) -> VideoFormat:
 def scan(
     codec: Codec, units: Iterable[tuple[int, bytes]]
 ) -> tuple[pd.DataFrame, pd.DataFrame, Layout]:
-    """Return the tables of units and of frames, from each unit's offset and bytes."""
+    """Return the tables of units and of frames, and the largest layout, from units and offsets."""
     parser, rows, frames = codec.parser(), list[list[int]](), list[list[object]]()
     first: Header | None = None
     last: Header | None = None
-    last_number, assigned = 0, 0
+    last_number, assigned, layouts = 0, 0, list[Layout | None]()
     for offset, unit in units:
         kind = codec.type_of(unit)
         rows.append([-1, kind, *parser.layers_of(unit), offset, len(unit)])
@@ -86,6 +87,7 @@ def scan(
                 if header.is_reference or not frames:
                     last_number = 0 if header.restarts_counts else header.number.value
                 frames.append([len(frames), header.type, header.is_key, header.is_reference])
+                layouts.append(header.layout)
             frames[-1][1] = max(str(frames[-1][1]), header.type, key="IPB".index)
             last = header
         if header is not None or (frames and kind in codec.types.trailing):
@@ -94,11 +96,18 @@ def scan(
             assigned = len(rows)
     if first is None:
         raise ValueError(f"it holds no {codec.title} picture")
-    return (
-        pd.DataFrame(rows[:assigned], columns=NAL_COLUMNS),
-        pd.DataFrame(frames, columns=["frame", "type", "idr", "reference"]),
-        first.layout,
-    )
+    table = pd.DataFrame(frames, columns=["frame", "type", "idr", "reference"])
+    return pd.DataFrame(rows[:assigned], columns=NAL_COLUMNS), *with_sizes(table, layouts)
+
+
+def with_sizes(frames: pd.DataFrame, layouts: list[Layout | None]) -> tuple[pd.DataFrame, Layout]:
+    """Add each frame's size if that changes, and return the largest layout. None is not known."""
+    known = list(dict.fromkeys(filter(None, layouts)))
+    if len({layout.size for layout in known}) > 1:
+        sizes = [layout.size if layout else (None, None) for layout in layouts]
+        table = pd.DataFrame(sizes, columns=SIZE_COLUMNS, dtype=float)
+        frames = frames.join(table.ffill().bfill().astype(int))
+    return frames, max(known, key=lambda layout: math.prod(layout.size))
 
 
 def _read_header(codec: Codec, parser: Parser, unit: bytes, frame: int) -> Header | None:

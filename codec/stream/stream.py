@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -21,6 +22,8 @@ from codec.video.picture import VideoFormat
 
 #: A column of a captured stream's frames: how many that are shown just before it were not captured.
 UNSEEN = "unseen_before"
+#: Columns of a stream's frames, only if its picture size changes.
+SIZE_COLUMNS = ["width", "height"]
 #: The files of a saved stream. The last is written last, and marks the others as whole.
 STREAM_SUFFIXES = (USUAL_CODEC.suffix, ".frames.csv", ".nals.csv", ".json")
 
@@ -35,13 +38,13 @@ class Stream:
         path: The Annex B file.
         format: The size, rate, layout and colours of its pictures. The file itself need not
             state the colours; `write_video` adds them to what it writes. Where SVC layers are
-            decoded, the size is the top layer's.
+            decoded, the size is the top layer's, and where the size changes, it is the largest.
         frames: A row for each picture in decode order, with the columns `frame`, `display` (its
             place on the screen; -1 if the file hides it), `type` (`I`, `P` or `B`), `idr`,
             `reference` (whether others may predict from it), `temporal_layer`, `size_bytes`,
             `sent_s` and `crc32` (of its loss-free luma). A stream with intra refresh also has
             `refresh_ends`: on a frame that begins a refresh, the first frame that is sound again,
-            and elsewhere -1.
+            and elsewhere -1. One whose size changes also has `width` and `height`.
         nals: A row for each NAL unit, with the columns `frame`, `nal_type`, `temporal_layer`,
             `spatial_layer`, `quality_layer`, `offset` (in the file, in bytes) and `size_bytes`.
 
@@ -127,6 +130,14 @@ class Stream:
 def units_of(stream: Stream) -> Units:
     """Return its coded units, with their codec. They are no member, since that would be public."""
     return stream._units  # noqa: SLF001
+
+
+def formats_by_frame(stream: Stream) -> Callable[[int], VideoFormat]:
+    """Return what gives a frame's format as it was coded."""
+    if SIZE_COLUMNS[0] not in stream.frames:
+        return lambda _: stream.format
+    widths, heights = (stream.frames[name].tolist() for name in SIZE_COLUMNS)
+    return lambda n: dataclasses.replace(stream.format, width=widths[n], height=heights[n])
 
 
 def shown_layers(stream: Stream) -> list[Layer]:

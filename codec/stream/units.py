@@ -58,7 +58,7 @@ class Units:
 
     @functools.cached_property
     def layout(self) -> Layout:
-        """That of the first picture, which all of them share."""
+        """That of the first picture. The others can differ from it only in size."""
         row, parser = int(self.are_pictures.argmax()), self.codec.parser()
         (picture,) = self.read([row])
         for unit in (*self.parameters(before_frame=self.frames[row] + 1), picture):

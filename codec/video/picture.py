@@ -52,6 +52,11 @@ def check_size(width: int, height: int) -> None:
         )
 
 
+def is_same_shape(one: float, other: float) -> bool:
+    """Take two widths over heights. Rounding a size to even sides or to macroblocks is no change."""
+    return max(one, other) / min(one, other) < 1.04
+
+
 @dataclass(frozen=True, kw_only=True)
 class VideoFormat:
     """The size, rate, planar YUV layout and colours that all the pictures of a video share.
@@ -136,6 +141,14 @@ def with_tags(format: VideoFormat, tags: colour.Tags) -> VideoFormat:
     return dataclasses.replace(
         format, primaries=tags.primaries, transfer=tags.transfer, matrix=tags.matrix
     )
+
+
+def with_size(format: VideoFormat, width: int, height: int) -> VideoFormat:
+    """Return the format of its pictures once they are scaled, which leaves their matrix as it is."""
+    scaled = dataclasses.replace(format, width=width, height=height)
+    if matrix_of(scaled) == matrix_of(format):
+        return scaled
+    return dataclasses.replace(scaled, matrix=matrix_of(format))
 
 
 def matrix_of(format: VideoFormat) -> str:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from codec.video.picture import Picture, VideoFormat
 
@@ -21,24 +23,51 @@ def as_av_frame(picture: Picture) -> Any:
 
 
 class Scaler:
-    """FFmpeg's bicubic filter, from one size of 8-bit 4:2:0 to another."""
+    """FFmpeg's bicubic filter, from any size to one. It changes nothing else of a picture."""
 
-    def __init__(self, given: VideoFormat, wanted: VideoFormat) -> None:
+    def __init__(self, wanted: VideoFormat) -> None:
+        self._wanted, self._graphs = wanted, dict[tuple[int, int], Any]()
+
+    def __call__(self, picture: Picture) -> Picture:
+        size, wanted = (picture.format.width, picture.format.height), self._wanted
+        if size == (wanted.width, wanted.height):
+            return Picture(picture.planes, wanted)
+        import av
+
+        frame = av.VideoFrame(*size, self._layout)
+        for plane, samples in zip(self._planes(frame), picture.planes, strict=True):
+            plane[:] = samples
+        if size not in self._graphs:
+            self._graphs[size] = self._graph(*size)
+        self._graphs[size].vpush(frame)
+        scaled = self._graphs[size].vpull()
+        return Picture(tuple(plane.copy() for plane in self._planes(scaled)), wanted)
+
+    @property
+    def _layout(self) -> str:
+        """Planes of green, blue and red are scaled as if they were YUV."""
+        return dataclasses.replace(self._wanted, matrix=None).pixel_format
+
+    def _planes(self, frame: Any) -> list[NDArray[Any]]:
+        return planes_of(frame, self._wanted.sample_type)
+
+    def _graph(self, width: int, height: int) -> Any:
         import av.filter
 
-        self._wanted = wanted
-        self._graph = graph = av.filter.Graph()
+        graph, wanted = av.filter.Graph(), self._wanted
         graph.link_nodes(
             graph.add_buffer(
-                width=given.width, height=given.height, format="yuv420p", time_base=Fraction(1)
+                width=width, height=height, format=self._layout, time_base=Fraction(1)
             ),
             graph.add("scale", f"{wanted.width}:{wanted.height}:{EXACT_SCALING}:threads=1"),
             graph.add("buffersink"),
         ).configure()
+        return graph
 
-    def __call__(self, picture: Picture) -> Picture:
-        given, wanted = picture.format, self._wanted
-        if (given.width, given.height) == (wanted.width, wanted.height):
-            return Picture(picture.planes, wanted)
-        self._graph.vpush(as_av_frame(picture))
-        return Picture.from_bytes(self._graph.vpull().to_ndarray().tobytes(), wanted)
+
+def planes_of(frame: Any, sample_type: np.dtype[Any]) -> list[NDArray[Any]]:
+    """Return views of the planes of a frame of PyAV's, without their padding."""
+    return [
+        np.frombuffer(plane, sample_type).reshape(plane.height, -1)[:, : plane.width]
+        for plane in frame.planes
+    ]

@@ -105,7 +105,7 @@ def probe_link(
     )
     logs = simulation.logs
     if loop:
-        logs = [judge_packets(log, loop.playout)[0] for log in logs]
+        logs = [judge_packets(log, loop.playout).log for log in logs]
     rates_mbps = [
         _mbps(log, seconds - length_s, seconds)
         for log, length_s in zip(logs, lengths_s, strict=True)

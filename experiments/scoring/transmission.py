@@ -88,7 +88,7 @@ def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
         screen = Screen.of(transmission.stream, transmission.log, transmission.settings)
         log, frames, clip_s = screen.reception.log, screen.frames, float(screen.seconds.sum())
     else:
-        log, fates = judge_packets(transmission.log, Playout.of(transmission.settings))
+        log, fates, _, _ = judge_packets(transmission.log, Playout.of(transmission.settings))
         frames = None if fates is None else _bare_frame_table(fates, transmission.frame_types)
         clip_s = pooling.log_seconds(log)
 

@@ -26,7 +26,10 @@ class Loop(NamedTuple):
 
 
 def as_loop(
-    transport: str | Transport | None, back: LinkLike | None, playout: Playout | float
+    transport: str | Transport | None,
+    back: LinkLike | None,
+    playout: Playout | float,
+    late: str = "drop",
 ) -> Loop | None:
     """A ``playout`` that is a number is a user's ``playout_ms``, which only a transport needs."""
     chain = as_chain(USUAL_BACK if back is None else back)
@@ -35,7 +38,7 @@ def as_loop(
     if not isinstance(playout, Playout):
         if not 0 <= playout <= 3_600_000:
             raise ValueError(f"playout_ms={playout} is out of range; give 0 to 3600000.")
-        playout = Playout(float(playout))
+        playout = Playout(float(playout), late)
     return Loop(transport, chain if parts_of(transport).has_feedback else (), playout)
 
 

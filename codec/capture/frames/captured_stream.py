@@ -17,7 +17,7 @@ from codec.capture.frames.unit import Unit
 from codec.coding.interface import Codec
 from codec.receiver.reception import LEAD
 from codec.receiver.screen import Screen
-from codec.stream.scan import NAL_COLUMNS, stream_format, trace_stream
+from codec.stream.scan import NAL_COLUMNS, stream_format, trace_stream, with_sizes
 from codec.stream.stream import UNSEEN, Stream, display_among, units_of
 from codec.video.limits import as_frame_rate
 from codec.video.picture import VideoFormat
@@ -93,8 +93,8 @@ def _with_gaps(
             "crc32": 0,
         }
     )
-    format = stream_format(next(filter(None, headers)).layout, timing)
-    stream = Stream(path, format, table, nals, _codec=codec)
+    table, layout = with_sizes(table, [each.layout if each else None for each in headers])
+    stream = Stream(path, stream_format(layout, timing), table, nals, _codec=codec)
     if headers[0] and headers[0].type != "I":
         _hide_until_recovered(stream, frames)
     return stream

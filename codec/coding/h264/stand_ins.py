@@ -37,10 +37,11 @@ def intra_picture(
     """
     sps = lost.sps
     depths = [sps.luma_bits] + [sps.chroma_bits] * (2 if sps.chroma_format else 0)
+    grey = _grey_planes(sps)
     samples = np.hstack(
         [
-            _by_macroblock(plane, sps.height_mbs, sps.width_mbs, depth)
-            for plane, depth in zip(planes or _grey_planes(sps), depths, strict=False)
+            _by_macroblock(_resized(plane, own.shape), sps.height_mbs, sps.width_mbs, depth)
+            for plane, own, depth in zip(planes or grey, grey, depths, strict=False)
         ]
     )
     # The samples start on a byte, so every macroblock but the first has the same two-byte lead.
@@ -57,6 +58,16 @@ def _grey_planes(sps: Sps) -> tuple[NDArray[Any], ...]:
     shapes = [(rows, columns), *[(rows // down, columns // across)] * 2]
     sample_type = "u1" if sps.luma_bits == 8 else "<u2"
     return tuple(np.full(shape, 1 << sps.luma_bits - 1, sample_type) for shape in shapes)
+
+
+def _resized(plane: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """Where the lost picture was the first of another size, take the nearest samples."""
+    if plane.shape == shape:
+        return plane
+    places = (
+        (np.arange(new) + 0.5) * old / new for old, new in zip(plane.shape, shape, strict=True)
+    )
+    return np.asarray(plane[np.ix_(*(each.astype(int) for each in places))])
 
 
 def _by_macroblock(plane: NDArray[Any], rows: int, columns: int, depth: int) -> NDArray[np.uint8]:

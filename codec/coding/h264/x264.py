@@ -92,7 +92,7 @@ def _encode_layers(
                 settings: dict[str, object] = {"qp": qp, "ipratio": 1, "8x8dct": 1}
                 options = _file_options(encoder, settings | {"sps-id": number})
                 write = stack.enter_context(feeding(own, parts[number], **options))
-                outputs.append((Scaler(format, own), write))
+                outputs.append((Scaler(own), write))
             for picture in pictures:
                 for scale, write in outputs:
                     write(scale(picture))

@@ -44,7 +44,7 @@ class Receiver:
         """It knows when frames are captured, at ``times_s``, as a player knows their rate."""
         self._env, self._record, self._parts, self._send = env, record, parts, send
         self._times_s, self.deadlines = times_s, Deadlines(playout, times_s)
-        self._counts = [0] * len(times_s)
+        self._counts, self._decodes_late = [0] * len(times_s), playout.decodes_late
         #: When each media packet was repaired in time, and the kind of packet that did it.
         self.repairs: dict[int, tuple[float, str]] = {}
         self._had: set[int] = set()
@@ -86,8 +86,8 @@ class Receiver:
                 continue
             self._had.add(number)
             place = self._record.place_of[number]
-            # A repair that comes after its frame was due is no repair, and its packet stays lost.
-            if kind != messages.MEDIA and not is_late(now_s, self._due_s(place)):
+            # A repair that comes too late to be of use is none, and its packet stays lost.
+            if kind != messages.MEDIA and not is_late(now_s, self._of_use_until_s(place)):
                 self.repairs[number] = (now_s, kind)
                 self._count(number, now_s)
             self._missing.pop(number, None)
@@ -106,6 +106,9 @@ class Receiver:
 
     def _due_s(self, place: int) -> float:
         return self.deadlines.due_s(place, self._env.now)
+
+    def _of_use_until_s(self, place: int) -> float:
+        return math.inf if self._decodes_late else self._due_s(place)
 
     def _next_s(self, period_s: float, *, may_be_now: bool = True) -> float:
         ticks = (self._env.now + (-INSTANT_S if may_be_now else INSTANT_S)) / period_s
@@ -147,7 +150,7 @@ class Receiver:
         for number in numbers:
             missing = self._missing[number]
             missing.asked_s, missing.requests = now_s, missing.requests + 1
-            is_of_use = now_s < self._due_s(missing.place)
+            is_of_use = now_s < self._of_use_until_s(missing.place)
             is_wanted = is_of_use and self._highest - number <= _OLDEST_PACKETS
             if is_wanted:
                 asked.append(number)

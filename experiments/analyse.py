@@ -44,7 +44,7 @@ def main() -> None:
         metavar="DIR",
         help="write a database of one row, and the files that EvalVid's etmp4 would",
     )
-    for add in (options.add_receiver, options.add_metrics, options.add_videos):
+    for add in (options.add_receiver, options.add_viewer, options.add_metrics, options.add_videos):
         add(parser)
     options.add_json(parser)
     options.add_raw(parser)
@@ -60,6 +60,7 @@ def main() -> None:
 
     settings = options.given(args, "sender", "trace", "sdp", "flow", "clock_offset_s")
     settings |= options.given(args, "playout_ms", "conceal", "metrics", "out", "trim")
+    settings |= options.given(args, *options.WATCHING_FLAGS)
     videos = options.given(args, "video", "reference")
     settings.update({key: options.video(args, name) for key, name in videos.items()})
     try:
@@ -67,7 +68,8 @@ def main() -> None:
     except SeveralFlows as several:
         if args.out or args.sender or videos:
             raise
-        idle_flags.warn(args, ["playout_ms", "conceal", "metrics"], "until a flow is chosen")
+        of_a_flow = ["playout_ms", "conceal", "metrics", *options.WATCHING_FLAGS]
+        idle_flags.warn(args, of_a_flow, "until a flow is chosen")
         shell.say(str(several).splitlines()[0])
         _print_flows(several.flows, args.json)
         return
@@ -75,7 +77,7 @@ def main() -> None:
         parts = "; ".join(f"{count} {reason}" for reason, count in account.items())
         shell.say(f"Of the {sum(account.values())} packets in {name}, {parts}.")
     written = load_database(args.out).export(args.videos) if args.videos else []
-    print_row(analysis.figures, args.json)
+    print_row(options.given(args, "interactive") | analysis.figures, args.json)
     if args.out:
         shell.say(f"Wrote the database {args.out}" + "".join(f", and {each}" for each in written))
 

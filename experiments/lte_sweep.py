@@ -29,8 +29,8 @@ def main() -> None:
         action="extend",
         default=[],
         metavar="KEY=A,B",
-        help="values for settings of the radio or the encoder, or for playout_ms, conceal, "
-        "temporal_layers or transport",
+        help="values for settings of the radio or the encoder, or for playout_ms, late, conceal, "
+        "temporal_layers, transport, display, interactive or warmup_s",
     )
     parser.add_argument(
         "--seeds", nargs="+", metavar="1-10", help="several seeds, in place of --seed"

@@ -35,6 +35,7 @@ def main() -> None:
     parser.add_argument(
         "--si-divisor", type=float, metavar="N", help="for flame: SI's scale (1020)"
     )
+    options.add_display(parser, "the reference's size, and a picture for each of its frames")
     options.add_json(parser)
     options.add_raw(parser)
     args = parser.parse_args()
@@ -59,6 +60,7 @@ def main() -> None:
         options.video(args, args.test),
         args.reference and options.video(args, args.reference),
         **options.given(args, "metrics", "align", "overlap", "full_range", "crf", "si_divisor"),
+        **options.given(args, "display", "warmup_s"),
     )
     if args.out:
         write_text(args.out, to_csv(scores.frames.round(6)))

@@ -9,6 +9,8 @@ Example:
 
 from experiments.cli import idle_flags, options, shell
 
+_OF_A_TRACE = {"playout_ms", "ue", "late", "interactive", "warmup_s"}
+
 
 def main() -> None:
     parser = shell.parser_for("transmit", __doc__)
@@ -37,7 +39,7 @@ def main() -> None:
     settings |= options.loop_settings(args)
     if is_trace(args.video):
         of_a_video = options.given(args, "videos", "size", "bitrate_kbps", "crf", "seconds")
-        if unused := {*of_a_video, *settings} - {"playout_ms", "ue"}:
+        if unused := {*of_a_video, *settings} - _OF_A_TRACE:
             raise ValueError(
                 f"{options.flag(min(unused))} needs a video, and {args.video} is a trace."
             )
@@ -58,8 +60,11 @@ def main() -> None:
         )
     if args.videos:
         load_database(args.out).export(args.videos)
-    row = sequence.row if args.json else sequence.row.loc["packets":]
-    print_row(row.to_dict(), args.json)
+    row = sequence.row.to_dict()
+    if not args.json:
+        about = sequence.row.filter(["display", "interactive"]).to_dict()
+        row = about | sequence.row.loc["packets":].to_dict()
+    print_row(row, args.json)
     shell.say(f"Open {sequence.folder / 'report.html'}")
 
 

@@ -8,10 +8,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import NDArray
 
 from qoe.compression import TOP
-from qoe.metrics.fidelity import as_pair
 from qoe.model import Model
 
 # Two rated freezes, as (seconds, MOS): van Kester et al. 2011, in clips of 20 s, and Microsoft's
@@ -20,21 +20,24 @@ _SHORT, _LONG, _UNIMPAIRED_MOS, _RATED_CLIP_S = (0.36, 3.5), (1.0, 2.95), 4.54, 
 _SHORT_HARM, _LONG_HARM = ((_UNIMPAIRED_MOS - 1) / (mos - 1) - 1 for _, mos in (_SHORT, _LONG))
 _POWER = math.log(_LONG_HARM / _SHORT_HARM) / math.log(_LONG[0] / _SHORT[0])
 
-# A change counts as half seen at 31 dB, where Zheng et al.'s scale reaches "slightly annoying".
-_HALF_SEEN_MSE, _CELLS = 255**2 / 10**3.1, 8
-
 _MOST_ABOVE_MS_SSIM = 0.35  # The most among the clips of EPFL-PoliMI is 0.32.
+_LEAST_STEADY_STAYS = 3
 
 
-def missed(held: ArrayLike, due: ArrayLike) -> float:
-    """Return how plainly the scene changed from the held frame to the one due, from 0 to 1.
+def steady_beat(stays: NDArray[np.intp], turn_s: float, longest_step: int) -> int:
+    """Return for how many turns pictures stay as a rule, given how long each did. That is no freeze.
 
-    The worst part of the picture counts, so that a small thing that moves is not averaged away.
+    It is the longest stay that comes again and again, and takes over a third of the time for which
+    the video plays. Random loss does not reach that share. A stay that is longer than the shortest
+    rated freeze cannot be the rule, unless the stream's layers allow for steps that long.
+
+    >>> [steady_beat(np.array(stays * 5), 1 / 30, 1) for stays in ([1, 1, 1, 1, 1, 2], [3, 3, 2, 1])]
+    [1, 3]
     """
-    from qoe.metrics import kernels  # Imports Numba, which takes a while.
-
-    error = kernels.worst_cell_error(*as_pair(held, due), _CELLS)
-    return error**2 / (error**2 + _HALF_SEEN_MSE**2)
+    counts = np.bincount(stays[stays <= max(longest_step, _SHORT[0] / turn_s)], minlength=1)
+    turns = counts * np.arange(len(counts))
+    is_steady = (counts >= _LEAST_STEADY_STAYS) & (3 * turns > turns.sum())
+    return int(np.flatnonzero(is_steady).max(initial=1))
 
 
 def kept_by_freezing(holds: Iterable[tuple[float, float]], clip_s: float) -> float:
@@ -54,7 +57,7 @@ def kept_by_freezing(holds: Iterable[tuple[float, float]], clip_s: float) -> flo
 def kept_by_damage(damage: Model, srred: float, trred: float, ms_ssim: float) -> float:
     """Return the damage model's score as a share of its score for an undamaged video.
 
-    All three are means over the new pictures. ST-RRED cannot see a wrong level in a flat picture,
+    All three are means over the clip. ST-RRED cannot see a wrong level in a flat picture,
     so the score may not stand further above MS-SSIM's than it does for any rated clip.
     """
     undamaged, score = damage.predict(

@@ -81,7 +81,9 @@ def test_source_finds_sample_clips_and_converts_them_as_they_were_sent(tmp_path)
         codec.Encoder(size="96x48", seconds=0.5, bitrate_kbps=40),
     ]
     conditions = [experiments.Condition("netem loss 5%", encoder) for encoder in encoders]
-    study = experiments.Study(clips=["carphone_pristine", "bikes"], conditions=conditions)
+    study = experiments.Study(
+        clips=["carphone_pristine", "bikes"], conditions=conditions, display="sent"
+    )
     for sequence in experiments.run_study(study, tmp_path, jobs=1, report=False):
         assert_is_what_was_scored(sequence)
 

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
-from released import fingerprints, runs, seeds, surface
+from released import editions, fingerprints, runs, seeds, surface
 
 import qoe
 
@@ -76,7 +76,8 @@ def is_corrected(release, case):
 
 @pytest.fixture(scope="module")
 def seeded(tmp_path_factory):
-    return seeds.describe(tmp_path_factory.mktemp("seeded"))
+    with editions.as_in_edition(2):
+        return seeds.describe(tmp_path_factory.mktemp("seeded"))
 
 
 @each_release

@@ -30,6 +30,10 @@ class Shown(NamedTuple):
     source: int
     is_new: bool
 
+    def due(self, slot: int) -> int:
+        """Return the frame of the source to judge it by. A late picture is still of its own."""
+        return self.source if self.is_new else slot
+
 
 def watch_span(
     reception: PlayedOut,

@@ -205,6 +205,12 @@ class Screen:
         )
 
     @property
+    def longest_base_step(self) -> int:
+        """The most turns from one frame of the lowest temporal layer to the next."""
+        base = np.flatnonzero(self.frames["temporal_layer"].to_numpy() == 0)
+        return int(np.diff(base).max(initial=1))
+
+    @property
     def layers_sent(self) -> int:
         return count_layers(self._stream)
 
@@ -231,8 +237,6 @@ class Screen:
             parts.append(list(refreshes.items()))
         if self._catch_up:
             parts.append([span.damage.hex() for span in self.spans])
-        if self.format != self._stream.format:
-            parts.append(self.size)
         return parts if reception.best is None else [*parts, reception.best.tolist()]
 
     @functools.cached_property

@@ -75,7 +75,7 @@ class Units:
         """Return the units of parameters in their order. A later one may replace an earlier."""
         return [
             unit
-            for frame, units in self._changes_of_parameters
+            for frame, units in self.changes_of_parameters
             if before_frame is None or frame < before_frame
             for unit in units
         ]
@@ -91,8 +91,8 @@ class Units:
         return units
 
     @functools.cached_property
-    def _changes_of_parameters(self) -> list[tuple[int, list[bytes]]]:
-        """Most streams repeat the same ones at every key frame."""
+    def changes_of_parameters(self) -> list[tuple[int, list[bytes]]]:
+        """Each frame that has new ones, with them. Most streams repeat theirs at every key frame."""
         rows, changes = np.flatnonzero(self.are_parameters), list[tuple[int, list[bytes]]]()
         framed = zip(self.frames[rows].tolist(), self.read(rows), strict=True)
         for frame, pairs in itertools.groupby(framed, key=lambda pair: pair[0]):

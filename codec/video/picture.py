@@ -144,8 +144,10 @@ def with_tags(format: VideoFormat, tags: colour.Tags) -> VideoFormat:
 
 
 def with_size(format: VideoFormat, width: int, height: int) -> VideoFormat:
-    """Return the format of its pictures once they are scaled, which leaves their matrix as it is."""
-    scaled = dataclasses.replace(format, width=width, height=height)
+    """Return the format of its pictures once they are scaled to square pixels. The matrix stays."""
+    if (width, height) == (format.width, format.height):
+        return format
+    scaled = dataclasses.replace(format, width=width, height=height, pixel_aspect=Fraction(1))
     if matrix_of(scaled) == matrix_of(format):
         return scaled
     return dataclasses.replace(scaled, matrix=matrix_of(format))

@@ -52,6 +52,9 @@ class Video:
     # The size and the length that `converted` was given.
     _size: tuple[int, int] | None = dataclasses.field(default=None, repr=False)
     _seconds: float | None = dataclasses.field(default=None, repr=False)
+    # Whether time is told by the file's timestamps, or by counting its frames. With None, it is by
+    # the timestamps only at another rate than the file's.
+    _by_timestamps: bool | None = dataclasses.field(default=None, repr=False)
 
     def converted(
         self,
@@ -154,8 +157,10 @@ class Video:
     def _decode(self) -> Generator[Picture, None, None]:
         format, stored = self.format, self._file.format
         filters = []
-        if format.fps != stored.fps:
-            filters += ["setpts=PTS-STARTPTS", f"fps={format.fps}:eof_action=pass"]
+        if format.fps != stored.fps or self._by_timestamps:
+            by_count = [f"settb={1 / stored.fps}", "setpts=N"]
+            filters += by_count if self._by_timestamps is False else ["setpts=PTS-STARTPTS"]
+            filters.append(f"fps={format.fps}:eof_action=pass")
         if self._crop and self._crop != (stored.width, stored.height):
             filters.append("crop=min(iw\\,{}):min(ih\\,{})".format(*self._crop))
         if stored.matrix not in (None, colour.RGB, *colour.LUMA_WEIGHTS):
@@ -256,6 +261,16 @@ def as_video(clip: VideoLike) -> Video:
 def file_of(video: Video) -> VideoFile:
     """Return what it was before any conversion. That is no member, since it would be public."""
     return video._file  # noqa: SLF001
+
+
+def one_pass(video: Video, fps: Fraction) -> Video:
+    """Return it uncut and unlooped at this rate, in step with itself even if the file's rate varies."""
+    return dataclasses.replace(
+        video,
+        format=dataclasses.replace(video.format, fps=fps),
+        _seconds=None,
+        _by_timestamps=video.format.fps != file_of(video).format.fps,
+    )
 
 
 def conversions(video: Video) -> dict[str, Any]:

@@ -23,7 +23,9 @@ _ENCODER_FLAGS: dict[str, tuple[type, str]] = {
     "svc_layers": (str, "independent SVC layers as SIZE:QP from the base up: qcif:30,cif:28"),
 }
 RAW_FLAGS = ("raw_size", "raw_fps", "raw_format")
+WATCHING_FLAGS = ("late", "display", "interactive", "warmup_s")
 _STUDY_FLAGS = (
+    *WATCHING_FLAGS,
     "playout_ms",
     "conceal",
     "payload_bytes",
@@ -174,6 +176,30 @@ def add_receiver(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--conceal", choices=["copy", "freeze", "decoder"], help="default: copy")
 
 
+def add_display(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument(
+        "--display",
+        metavar="WxH@FPS",
+        help=f"where pictures are judged, such as 1280x720@30, or source or sent ({default})",
+    )
+    parser.add_argument(
+        "--warmup-s", type=float, metavar="N", help="leave the first seconds out of every figure"
+    )
+
+
+def add_viewer(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--late", choices=["drop", "decode"], help="what the player does with a late frame (drop)"
+    )
+    add_display(parser, "the largest and fastest that is sent")
+    parser.add_argument(
+        "--interactive",
+        metavar="USE",
+        help="also charge for delay: call, call-low or call-very-low, after G.107; or game or "
+        "game-slow, after G.1072",
+    )
+
+
 def add_metrics(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--metrics", type=names, metavar="A,B", help="add columns; score --list-metrics names them"
@@ -182,6 +208,7 @@ def add_metrics(parser: argparse.ArgumentParser) -> None:
 
 def add_study(parser: argparse.ArgumentParser) -> None:
     add_receiver(parser)
+    add_viewer(parser)
     parser.add_argument("--payload-bytes", type=int, metavar="N", help="largest RTP payload (1400)")
     parser.add_argument("--temporal-layers", type=int, metavar="N", help="send only this many")
     for kind in ("spatial", "quality"):

@@ -6,7 +6,7 @@ import argparse
 
 from experiments.cli import options, shell
 from experiments.columns.lookup import about_the_scores
-from experiments.pages.demo_caution import about_the_cells
+from experiments.pages.summary_cautions import about_the_summary
 from experiments.running.runner import run_study
 from experiments.store.results.summary import headline
 from experiments.studies.study import Study
@@ -32,5 +32,5 @@ def run_and_print(study: Study, args: argparse.Namespace) -> None:
     print(table.head(_MAX_LINES).to_string(index=False))
     if len(table) > _MAX_LINES:
         print(f"... and {len(table) - _MAX_LINES} more lines in summary.csv")
-    print(f"\n{about_the_scores(results)} {about_the_cells(database)}".rstrip())
+    print("\n" + " ".join([about_the_scores(results), *about_the_summary(database)]))
     print(f"{len(results)} sequences in {database.folder / 'results.csv'}; open {report}")

@@ -55,6 +55,8 @@ FRAMES = (
     Column("type", "Type", "It is `I`, `P` or `B`, or `?` if a capture saw nothing of it."),
     Column("temporal_layer", "Temporal layer", "Layer 0 is the base."),
     Column("size_bytes", "Size", "Its coded size.", unit="bytes"),
+    Column("width", "Width", "Its coded width, where the stream's size changes.", unit="pixels"),
+    Column("height", "Height", "Its coded height, in the same way.", unit="pixels"),
     Column("fate", "Fate", "It is `ok`, `lost`, `late` or `shed`."),
     Column("mse", "MSE", "The mean squared error of its luma against the source.", better="lower"),
     Column("damaged", "Damaged", "Whether it counts towards `frames_damaged`.", since=2),
@@ -74,7 +76,7 @@ FRAMES = (
     Column(
         "missed",
         "Missed",
-        "How plainly the source has changed since the picture that is held. It is 0 for a new one.",
+        "How plain the change is that a held picture misses. It is 0 if the screen moves on.",
         unit="0 to 1",
         better="lower",
         since=2,

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from experiments.columns import details, results
-from qoe.inner import METRICS, Column, find_metrics
+from qoe.inner import DELAY_TERMS, METRICS, Column, find_metrics
 
 _FIELDS = ["name", "unit", "label", "better", "meaning"]
 _IN_EVERY_DATABASE = (
@@ -17,6 +17,7 @@ _IN_EVERY_DATABASE = (
     *results.PICTURES,
     *results.LAYERS,
     *results.REPAIR,
+    *results.INTERACTIVE,
     *results.OF_MODELS,
     *results.OF_VIEWERS,
 )
@@ -31,6 +32,12 @@ def find_column(name: str) -> Column:
     known = [*_IN_EVERY_DATABASE, *metric_columns(["all"]), *details.SECONDS, *details.FRAMES]
     known += details.PACKETS
     return next((column for column in known if column.name == name), Column(name, name, ""))
+
+
+def since(name: str) -> int:
+    """Return the edition that brought a column to a sequence's own tables."""
+    own = (column for column in (*details.FRAMES, *details.PACKETS) if column.name == name)
+    return next(own, find_column(name)).since
 
 
 def axis_label(name: str) -> str:
@@ -58,7 +65,16 @@ def about_the_scores(table: pd.DataFrame) -> str:
         if "mos_overall" in table:
             words += " mos_overall is empty where there is no source to judge compression by."
         words += " mos_proxy is damage only: it does not see compression."
+    if labels := delay_labels(table):
+        words += f" cost_delay is {labels}, and has not been checked against viewers of video."
     return words
+
+
+def delay_labels(table: pd.DataFrame) -> str:
+    """Return whose terms ``cost_delay`` comes from, such as ``after G.107``, if it is there."""
+    kinds = set(table.get("interactive", DELAY_TERMS)) if "cost_delay" in table else set()
+    labels = (term.label for kind, term in DELAY_TERMS.items() if kind in kinds)
+    return " or ".join(dict.fromkeys(labels))
 
 
 def headline_columns(table: pd.DataFrame) -> list[str]:
@@ -70,10 +86,14 @@ def headline_columns(table: pd.DataFrame) -> list[str]:
         names["frames_damaged"] = None
     if "overhead_pct" in table:  # The scores that see no compression cannot rank transports.
         leading, blind = next(iter(names)), ("mos_proxy", "mos_nn", "mos_fuzzy")
+        delay = "screen_delay_p95_ms" if "screen_delay_p95_ms" in table else "frame_delay_p95_ms"
         kept = [name for name in names if name == leading or name not in blind]
-        names = dict.fromkeys([*kept, "sent_kbps", "overhead_pct", "frame_delay_p95_ms"])
-    if "mos_overall" in table and table["mos_overall"].isna().all():
-        del names["mos_overall"]
+        names = dict.fromkeys([*kept, "sent_kbps", "overhead_pct", delay])
+    if "cost_delay" in table:
+        names |= dict.fromkeys(["mos_interactive", "cost_delay", "screen_delay_p50_ms"])
+    for name in ("mos_overall", "mos_interactive"):
+        if name in table and table[name].isna().all():
+            del names[name]
     return [name for name in names if name in table]
 
 

@@ -75,6 +75,27 @@ SETTINGS = (
         unit="ms",
     ),
     Column("conceal", "Concealment", "How the receiver hides a frame that it lacks."),
+    *_since(
+        3,
+        Column(
+            "late",
+            "Late frames",
+            "Whether the player will `drop` or `decode` them, where that was set.",
+        ),
+        Column(
+            "display",
+            "Display",
+            "The size and frame rate at which the pictures are judged. Scores of pictures compare "
+            "only at one display.",
+        ),
+        Column("interactive", "Interactive use", "What delay is charged for, where that was set."),
+        Column(
+            "warmup_s",
+            "Warm-up",
+            "How much of the start is left out of every figure, where that was set.",
+            unit="s",
+        ),
+    ),
     Column("stream", "Stream", "The name of the encoded video in the folder `streams`."),
 )
 CELL_UE = (
@@ -168,8 +189,37 @@ NETWORK = (
         _lower(
             "frame_delay_p95_ms",
             "Frame delay, 95th percentile",
-            "The 95th percentile of that time.",
+            "The 95th percentile of that time. It leaves lost frames out, so loss can lower it.",
             unit="ms",
+        ),
+    ),
+    *_since(
+        3,
+        _lower(
+            "screen_delay_p50_ms",
+            "Median screen delay",
+            "The age of the picture on the screen, from its capture, as the median over time. With "
+            "no loss it is the play-out delay and half a frame. Any wait for B frames is left out.",
+            unit="ms",
+        ),
+        _lower(
+            "screen_delay_p95_ms",
+            "Screen delay, 95th percentile",
+            "The age that it is under for 95 % of the time. If the other packets arrive as before, "
+            "a loss can only raise it.",
+            unit="ms",
+        ),
+        _lower(
+            "screen_delay_p99_ms",
+            "Screen delay, 99th percentile",
+            "The age that it is under for 99 % of the time.",
+            unit="ms",
+        ),
+        _higher(
+            "frames_in_time_pct",
+            "Frames in time",
+            "The share of the frames that were sent which were whole when they were due.",
+            unit="%",
         ),
     ),
 )
@@ -205,8 +255,8 @@ PICTURES = (
         _lower(
             "srred_lossfree",
             "SRRED against the loss-free decode",
-            "ST-RRED's spatial term, for each new picture against its own loss-free frame. It is 0 "
-            "if there is no new picture.",
+            "ST-RRED's spatial term, for the picture on the screen against its own loss-free frame, "
+            "as a mean over time. Damage that could not be seen counts as 0.",
         ),
         _lower(
             "trred_lossfree",
@@ -226,14 +276,15 @@ PICTURES = (
         _mos(
             "mos_overall",
             "Overall MOS",
-            "An estimate of what a viewer would give for all that was shown: compression, damage and "
-            "freezes. It is empty where there is no source to judge compression by.",
+            "An estimate of what a viewer would give for all that the display showed: compression, "
+            "damage and freezes. It leaves delay out. It is empty where there is no source to "
+            "judge compression by.",
         ),
         _cost(
             "cost_compression",
             "Cost of compression",
             f"What compression took from the top score of {TOP}, which the three costs and "
-            "`mos_overall` add up to.",
+            "`mos_overall` add up to. That includes a small picture and a low frame rate.",
         ),
         _cost(
             "cost_damage",
@@ -244,8 +295,8 @@ PICTURES = (
         _cost(
             "cost_freezing",
             "Cost of freezing",
-            "What held pictures took, in the same way. Holds under 100 ms and shed frames "
-            "cost a little too.",
+            "What held pictures took, in the same way. Holds under 100 ms cost a little too, "
+            "unless they make a steady frame rate.",
         ),
     ),
 )
@@ -286,7 +337,7 @@ REPAIR = _since(
         "packets_repaired",
         "Packets repaired",
         "How many were lost, and then came again or were rebuilt. "
-        "In a simulation, that counts only if it is before their frame is due.",
+        "In a simulation that drops late frames, that counts only if it is before their frame is due.",
     ),
     _lower(
         "overhead_pct",
@@ -298,6 +349,21 @@ REPAIR = _since(
         "key_frames_requested",
         "Key frames requested",
         "How many requests the receiver sent, repeated ones included.",
+    ),
+)
+#: Only with ``--interactive``.
+INTERACTIVE = _since(
+    3,
+    _mos(
+        "mos_interactive",
+        "Interactive MOS",
+        "`mos_overall` less `cost_delay`. It is given only for a call or a game.",
+    ),
+    _cost(
+        "cost_delay",
+        "Cost of delay",
+        "What the median screen delay takes from `mos_overall`: after G.107 in a call, and after "
+        "G.1072 in a game.",
     ),
 )
 #: None starts with mos_, which is kept for the models.
@@ -318,7 +384,7 @@ SEEDS = Column("seeds", "Seeds", "How many seeds a mean is over.")
 
 COSTS = ("cost_compression", "cost_damage", "cost_freezing")
 #: The scores that may lead a summary, in the order of preference.
-LEADING = ("mos_overall", "mos_proxy", "mos_nn")
+LEADING = ("mos_interactive", "mos_overall", "mos_proxy", "mos_nn")
 #: What a short table shows after the leading score, where a database has it.
 HEADLINE = (
     "mos_overall",

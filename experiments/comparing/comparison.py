@@ -12,8 +12,10 @@ import pandas as pd
 
 from experiments.columns.lookup import find_column, leading_score
 from experiments.comparing import statistics
+from experiments.comparing.cautions import unlike_rows
 from experiments.comparing.layout import Layout, find_name, find_value, lay_out
 from experiments.comparing.settings import label_of, setting_in_words, value_in_words
+from experiments.store.folder.manifest import edition_of
 from experiments.store.results.database import Database
 
 USUAL_SATISFIED, USUAL_SHARE_PCT = 3.5, 95.0
@@ -80,7 +82,10 @@ def compared(
         and _gets_worse(table, layout, judging)
     ):
         capacity = statistics.capacity_table(table, layout, share_pct)
-    notes = layout.notes + list(_about_the_seeds(layout, table))
+    notes = unlike_rows(
+        layout.rows, [*layout.others, layout.by], score, edition_of(database.manifest)
+    )
+    notes += [*layout.notes, *_about_the_seeds(layout, table)]
     if not find_column(score).better and not _is_a_mos(score):
         notes.append(f"A higher {score} is taken to be better.")
     return Compared(

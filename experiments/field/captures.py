@@ -12,8 +12,11 @@ from typing import Any
 import codec
 from codec.inner import (
     CONCEALMENTS,
+    Display,
     VideoLike,
+    as_display,
     as_video,
+    own_display,
     tagged_like,
     warn_about_reading,
     warn_about_stream_depth,
@@ -22,8 +25,9 @@ from codec.inner.exchange import is_capture
 from experiments.field.evalvid import observe_dumps
 from experiments.field.observation import Observation, analyse_observation, store_observation
 from experiments.field.pcap import observe_capture
-from experiments.running.resuming import recipe_for
+from experiments.running.resuming import recipe_for, refuse_if_too_early
 from experiments.scoring.transmission import Analysis
+from experiments.sources.viewer import Viewer, watching_settings
 from experiments.studies.study import MAX_PLAYOUT_MS
 from experiments.tables.files import PathLike, sha256
 
@@ -43,6 +47,10 @@ def analyse_capture(
     metrics: str | Sequence[str] = (),
     out: PathLike | None = None,
     trim: bool = False,
+    late: str = "drop",
+    display: str | None = None,
+    interactive: str | None = None,
+    warmup_s: float = 0.0,
 ) -> Analysis:
     """Give the QoS, the rebuilt video and the scores of a packet capture, or of EvalVid's dumps.
 
@@ -66,6 +74,11 @@ def analyse_capture(
         out: A folder in which to store all of it, as a database of one row.
         trim: With two captures, leave out what was sent before the first packet that arrived and
             after the last. Use it where the receiver's capture covers less time.
+        late: What the player does with a late frame: `drop` it, or `decode` it and catch up.
+        display: Where the pictures are judged, such as `"1280x720@30"`, or `"source"` for the
+            original's own size and rate. None is the size and rate that were sent.
+        interactive: `call` or `game` also charges for delay, as in `Study`.
+        warmup_s: How many seconds at the start are left out of every figure.
 
     Raises:
         SeveralFlows: The capture has no single video flow.
@@ -96,6 +109,9 @@ def analyse_capture(
         "playout_ms": 400.0 if playout_ms is None else playout_ms,
         "conceal": conceal,
     }
+    display, viewer = as_display(display), Viewer(None, interactive, warmup_s)
+    watching = watching_settings(late, viewer)
+    settings |= watching
     captured = _are_captures(path, other)
     if (captured and trace) or (not captured and (sdp or flow or trim)):
         raise ValueError(
@@ -104,6 +120,7 @@ def analyse_capture(
     folder = Path(out).expanduser() if out else None
     metrics = [metrics] if isinstance(metrics, str) else list(metrics)
     recipe = recipe_for(folder, metrics=metrics)
+    refuse_if_too_early(folder, recipe, [*watching, *(["display"] if display else [])])
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Path(temporary)
         if captured:
@@ -116,6 +133,7 @@ def analyse_capture(
                 flow,
                 sdp_path,
                 trim=trim,
+                viewer=viewer,
             )
         else:
             observation = observe_dumps(
@@ -128,11 +146,19 @@ def analyse_capture(
             "--clock-offset": clock_offset_s is not None,
             "--playout-ms": playout_ms is not None,
             "--trim": trim,
+            "--late": "late" in watching,
+            "--display": display,
+            "--interactive": viewer.interactive,
         }
         _warn_about_idle({flag for flag in given if given[flag]}, observation, captured, other)
         if captured:
             original = original or sent_video
         observation = _with_colours(observation, sent_video, original)
+        if display and observation.stream:
+            viewer = dataclasses.replace(
+                viewer, display=_display(display, observation.stream, original)
+            )
+        observation = dataclasses.replace(observation, viewer=viewer)
         analysis = analyse_observation(observation, recipe, original, sent_video)
         if folder:
             files = {"received": path, "sender": other, "trace": trace_path, "sdp": sdp_path}
@@ -142,10 +168,19 @@ def analyse_capture(
             inputs["clock_offset_s"] = clock_offset_s
             if trim:
                 inputs["trim"] = True
+            if viewer.display:
+                inputs["display"] = str(viewer.display)
             if metrics:
                 inputs["metrics"] = metrics
             store_observation(observation, analysis, recipe, inputs, folder)
     return analysis
+
+
+def _display(text: str, stream: codec.Stream, original: codec.Video | None) -> Display | None:
+    """The stream's own needs no conversion, even where its rate is not quite the original's."""
+    sent = Display.like(stream.format)
+    display = Display.parse(text, own_display(original) if original else sent, sent)
+    return None if display == sent else display
 
 
 def _warn_about_idle(
@@ -155,11 +190,16 @@ def _warn_about_idle(
     reasons: dict[str, str] = {}
     if sender is None:
         reasons |= dict.fromkeys(["--clock-offset", "--playout-ms", "--trim"], "without --sender")
+        reasons["--late"] = "without --sender"
+    if not observation.has_delay:
+        reasons["--interactive"] = "while the delay is not known"
+    elif "frame" not in observation.log:
+        reasons |= dict.fromkeys(["--late", "--interactive"], "since the frames are not known")
     if observation.stream is None:
         why = "since the video is not rebuilt"
         if not captured:
             why += ". From dumps, that needs --trace, and the H.264 that was sent as --video"
-        reasons |= dict.fromkeys(["--video", "--reference", "--conceal"], why)
+        reasons |= dict.fromkeys(["--video", "--reference", "--conceal", "--display"], why)
     elif observation.complete and "--reference" in given:
         reasons["--video"] = "beside --reference, since the sender's capture holds the stream"
     for flag, reason in reasons.items():

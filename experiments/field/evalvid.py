@@ -15,8 +15,9 @@ from codec.inner import as_frame_rate
 from codec.inner.exchange import dumps, etmp4_files, traced_stream, traces, with_units
 from experiments.field.clocks import with_one_clock
 from experiments.field.observation import Observation, analyse_observation, store_observation
-from experiments.running.resuming import recipe_for
+from experiments.running.resuming import recipe_for, refuse_if_too_early
 from experiments.sources.starts import staggered
+from experiments.sources.viewer import Viewer, watching_settings
 from experiments.store.results.exchange import dump_files
 from experiments.store.results.sequence import Sequence
 from experiments.studies.study import Condition, Study
@@ -53,6 +54,9 @@ def send_trace(
     fps: float | None = None,
     playout_ms: float = 400.0,
     ue: int = 0,
+    late: str = "drop",
+    interactive: str | None = None,
+    warmup_s: float = 0.0,
 ) -> Sequence:
     """Send the packets of an EvalVid trace over a link, with no video, and return that sequence.
 
@@ -67,6 +71,9 @@ def send_trace(
         fps: Send this many frames a second, in place of the trace's own times.
         playout_ms: How long after it was sent a frame is due, in milliseconds.
         ue: In an LTE cell, whose sequence to keep, counted from 0.
+        late: What the player does with a late frame: `drop` it, or `decode` it and catch up.
+        interactive: `call` or `game` gives `cost_delay`, as in `Study`.
+        warmup_s: How many seconds at the start are left out of every figure.
 
     Examples:
         >>> import pathlib, experiments
@@ -77,6 +84,9 @@ def send_trace(
     file, folder, condition = Path(path).expanduser(), Path(out).expanduser(), Condition(link)
     # A study checks the settings.
     Study(clips=[file], conditions=[condition], seeds=[seed], playout_ms=[playout_ms], ue=ue)
+    viewer, recipe = Viewer(None, interactive, warmup_s), recipe_for(folder)
+    watching = watching_settings(late, viewer)
+    refuse_if_too_early(folder, recipe, list(watching))
     trace = read_trace(file)
     traffic = traces.trace_traffic(trace, float(as_frame_rate(fps)) if fps else None)
     flows = staggered([traffic] * count_receivers(condition.chain))
@@ -89,11 +99,12 @@ def send_trace(
     }
     observation = Observation(
         log=log,
-        settings=settings | {"playout_ms": playout_ms, "conceal": "copy"},
+        settings=settings | {"playout_ms": playout_ms, "conceal": "copy"} | watching,
+        viewer=viewer,
         frame_types=traces.frames_of(trace),
         evalvid=dump_files(log) | etmp4_files(log, trace, playout_ms),
     )
-    recipe, inputs = recipe_for(folder), {"trace": sha256(file), "fps": fps}
+    inputs = {"trace": sha256(file), "fps": fps}
     analysis = analyse_observation(observation, recipe)
     return store_observation(observation, analysis, recipe, inputs, folder)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import shutil
 import warnings
 from dataclasses import dataclass
@@ -14,18 +13,19 @@ import numpy as np
 import pandas as pd
 
 import codec
-from codec.inner import Screen, units_of
+from codec.inner import Display, Screen, SourceOnDisplay, display_cautions, units_of
 from experiments.columns.rounding import agree
 from experiments.pages.report import write_report
+from experiments.scoring.reading import Pictures
 from experiments.scoring.recipe import Recipe
-from experiments.scoring.references import Pictures, References
+from experiments.scoring.references import Drawing, References
 from experiments.scoring.transmission import (
     Analysis,
     Transmission,
     score_transmission,
     sequence_files,
 )
-from experiments.sources.matching import find_excerpt
+from experiments.sources.matching import Excerpt, find_excerpt
 from experiments.store.folder.contents import Contents
 from experiments.store.folder.manifest import Manifest, new_manifest
 from experiments.store.folder.streams import move_stream
@@ -65,7 +65,7 @@ def analyse_observation(
     analysis = score_transmission(dataclasses.replace(observation, references=references), recipe)
     if observation.has_delay:
         recipe.warn_about_conditions({key: [value] for key, value in observation.settings.items()})
-        recipe.warn_about_ranges(pd.DataFrame([analysis.figures]))
+        recipe.warn_about_ranges(pd.DataFrame([{**observation.settings, **analysis.figures}]))
     return dataclasses.replace(analysis, accounts=observation.accounts)
 
 
@@ -75,40 +75,52 @@ def _references(
     """Pictures are scored against the original, or else against the loss-free decode."""
     if (stream := observation.stream) is None:
         return None
-    lossfree = functools.partial(codec.rebuild, stream) if observation.complete else None
+    display = observation.viewer.display
     if original is None:
         warnings.warn(
             "With no original, pictures are scored against the loss-free decode, and "
             "mos_overall is left empty."
-            if lossfree
+            if observation.complete
             else "The picture scores need --video or --sender, and are left empty.",
             stacklevel=1,
         )
-        return References(lossfree, lossfree) if lossfree else None
-    source = find_excerpt(original, stream).pictures
-    if lossfree:
-        is_only_the_decode = all(map(_equal, source(), lossfree()))
+        drawing = Drawing.of_stream(stream, display)
+        decode = Screen(stream, size=drawing.size).pictures
+        return References(decode, decode, drawing) if observation.complete else None
+    excerpt = find_excerpt(original, stream)
+    source, drawing = _on_the_display(excerpt, display)
+    for text in display_cautions(display, excerpt.video) if display else ():
+        warnings.warn(text, stacklevel=1)
+    if observation.complete:
+        is_only_the_decode = all(map(_equal, excerpt.pictures(), codec.rebuild(stream)))
     else:
-        is_only_the_decode = _is_the_lossfree_decode(source, stream, observation)
+        is_only_the_decode = _is_the_lossfree_decode(excerpt.pictures, stream, observation)
     if is_only_the_decode:
         warnings.warn(
             f"{original.path} is the very H.264 that was sent, so compression cannot be judged and "
             "mos_overall is left empty. Give the original as --reference.",
             stacklevel=1,
         )
-        return References(source, source)
-    if lossfree:
-        return References(source, lossfree)
+        return References(source, source, dataclasses.replace(drawing, source=None))
+    if observation.complete:
+        return References(source, Screen(stream, size=drawing.size).pictures, drawing)
     if sent and sent != original:
-        decode = find_excerpt(sent, stream).pictures
-        if _is_the_lossfree_decode(decode, stream, observation):
-            return References(source, decode)
+        decoded = find_excerpt(sent, stream)
+        if _is_the_lossfree_decode(decoded.pictures, stream, observation):
+            return References(source, _on_the_display(decoded, display)[0], drawing)
     warnings.warn(
         "mos_overall and mos_proxy need the loss-free decode: give --sender, or the H.264 that was "
         "sent as --video and the original as --reference.",
         stacklevel=1,
     )
-    return References(source, None)
+    return References(source, None, drawing)
+
+
+def _on_the_display(excerpt: Excerpt, display: Display | None) -> tuple[Pictures, Drawing]:
+    if display is None:
+        return excerpt.pictures, Drawing()
+    source = SourceOnDisplay(excerpt.video, display, excerpt.frames)
+    return source.turns, Drawing.of_source(source)
 
 
 def _equal(a: codec.Picture, b: codec.Picture) -> bool:
@@ -148,8 +160,9 @@ def store_observation(
                 _store_stream(stream, writer, name)
             for file, text in observation.evalvid.items():
                 write_text(out / "evalvid" / file, text)
-            row = {"id": name, "seed": 0, "ue": 0, **settings, "stream": name if stream else ""}
-            row |= analysis.figures
+            row = {"id": name, "seed": 0, "ue": 0, **settings}
+            row |= {key: analysis.figures[key] for key in analysis.figures.keys() & {"display"}}
+            row |= {"stream": name if stream else ""} | analysis.figures
             writer.add(name, row, sequence_files(analysis, observation))
             writer.finish(pd.DataFrame([row], dtype=object), complete=True)
     database = load_database(out)

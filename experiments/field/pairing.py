@@ -14,6 +14,7 @@ import pandas as pd
 
 import codec
 from codec.inner import coded_checksums
+from experiments.sources.viewer import Viewer
 from qoe.inner import Pair, alignment, stamps
 
 
@@ -25,17 +26,24 @@ class Pairing:
     test: codec.Video
     table: pd.DataFrame
     summary: dict[str, Any]
+    #: The test's frame that is on the screen before the table begins, or -1.
+    before: int = -1
+
+    def shown(self) -> Generator[tuple[codec.Picture, bool | None], None, None]:
+        """Yield what is on the screen in each row, with ``is_new`` as ``Pair`` has it."""
+        tests, shown = enumerate(self.test.pictures()), codec.Picture.grey(self.reference.format)
+        for row, wanted in enumerate([self.before, *self.table["test_frame"]]):
+            if wanted >= 0:
+                shown = next(picture for number, picture in tests if number == wanted)
+            if row:  # A frame that is there may still be a repeat, which only its content shows.
+                yield shown, None if wanted >= 0 else False
 
     def pictures(self) -> Generator[Pair, None, None]:
-        tests, shown = enumerate(self.test.pictures()), codec.Picture.grey(self.reference.format)
         originals = itertools.islice(
             self.reference.pictures(), int(self.table["display"].iat[0]), None
         )
-        for wanted, original in zip(self.table["test_frame"], originals, strict=False):
-            if wanted >= 0:
-                shown = next(picture for number, picture in tests if number == wanted)
-            # A frame that is there may still be a repeat, which only its content shows.
-            yield Pair(original, shown, is_new=None if wanted >= 0 else False)
+        for (shown, is_new), original in zip(self.shown(), originals, strict=False):
+            yield Pair(original, shown, is_new)
 
 
 def _survey(pictures: Iterable[codec.Picture]) -> tuple[alignment.Thumbnails, list[int | None]]:
@@ -46,7 +54,7 @@ def _survey(pictures: Iterable[codec.Picture]) -> tuple[alignment.Thumbnails, li
 
 
 def pair_videos(
-    reference: codec.Video, test: codec.Video, *, align: bool, overlap: bool
+    reference: codec.Video, test: codec.Video, *, align: bool, overlap: bool, viewer: Viewer
 ) -> Pairing:
     originals, serials = _survey(reference.pictures())
     recorded, read = _survey(test.pictures())
@@ -79,10 +87,16 @@ def pair_videos(
     partner = np.full(n, -1)
     partner[found.shows[order]] = order
     first, last = (int(found.shows[0]), int(found.shows[-1])) if overlap else (0, n - 1)
+    is_cut, times_s = (
+        last - first + 1 < n,
+        np.arange(last - first + 1) / float(reference.format.fps),
+    )
+    first += viewer.first_counted(times_s)
     table = pd.DataFrame(
         {"display": range(first, last + 1), "test_frame": partner[first : last + 1]}
     )
-    missing, repeated = int((table["test_frame"] < 0).sum()), m - len(set(found.shows))
+    counted = found.shows[found.shows >= first]
+    missing, repeated = int((table["test_frame"] < 0).sum()), len(counted) - len(set(counted))
     summary = {
         "paired_by": method,
         "test_frames": m,
@@ -90,7 +104,7 @@ def pair_videos(
         "frames_repeated": repeated,
         "offset": int(found.shows[0]),
     }
-    if missing or repeated or len(table) < n:
+    if missing or repeated or is_cut:
         message = (
             f"Paired by {method}: {test.path} starts at frame {summary['offset']} of the "
             f"reference, lacks {missing} frames and repeats {repeated}. A missing frame is scored "
@@ -99,7 +113,7 @@ def pair_videos(
         if not overlap and (partner[0] < 0 or partner[-1] < 0):
             message += " --overlap leaves out the missing ends."
         warnings.warn(message, stacklevel=3)
-    return Pairing(reference, test, table, summary)
+    return Pairing(reference, test, table, summary, int(partner[:first].max(initial=-1)))
 
 
 def _identified(

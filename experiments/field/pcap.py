@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from codec.inner.exchange import CapturedFlow, NoSingleFlow, receive_capture
 from experiments.columns.rounding import rounded
 from experiments.field.clocks import with_one_clock
 from experiments.field.observation import Observation
+from experiments.scoring.pooling import after_warmup
+from experiments.sources.viewer import Viewer
 from experiments.tables.text import read_text
 
 
@@ -56,6 +59,7 @@ def observe_capture(
     sdp: Path | None,
     *,
     trim: bool,
+    viewer: Viewer,
 ) -> Observation:
     try:
         flow = receive_capture(
@@ -87,13 +91,14 @@ def observe_capture(
         raise ValueError(
             "--conceal freeze needs the sender's capture, with all of the video in it."
         )
+    counted = _after_warmup(flow, viewer)
     return Observation(
         log=log,
         settings=settings | {"link": flow.name},
         stream=flow.stream,
         complete=flow.complete,
         has_delay=has_delay,
-        known=({} if sender else _without_a_sender(flow)) | _of_repair(flow),
+        known=({} if sender else _without_a_sender(counted)) | _of_repair(counted),
         accounts={str(path): account for path, account in flow.accounts.items()},
     )
 
@@ -107,6 +112,19 @@ def _sdp_beside(capture: Path) -> str:
     except ValueError as error:
         warnings.warn(f"{error} It is not used.", stacklevel=1)
         return ""
+
+
+def _after_warmup(flow: CapturedFlow, viewer: Viewer) -> CapturedFlow:
+    if not viewer.warmup_s:
+        return flow
+    log = after_warmup(flow.log, viewer)
+    counts = flow.log.index.isin(log.index)
+    return dataclasses.replace(
+        flow,
+        log=log,
+        stamped_log=None if flow.stamped_log is None else after_warmup(flow.stamped_log, viewer),
+        repaired=None if flow.repaired is None else flow.repaired[counts],
+    )
 
 
 def _of_repair(flow: CapturedFlow) -> dict[str, Any]:

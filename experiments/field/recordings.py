@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import codec
 import qoe
-from codec.inner import VideoLike, as_video, in_one_matrix, warn_about_reading
+from codec.inner import Display, VideoLike, as_display, as_video, in_one_matrix, warn_about_reading
 from experiments.columns.rounding import rounded
+from experiments.field.displayed import measure_on_display, source_for
 from experiments.field.pairing import pair_videos
 from experiments.scoring.metrics import measure_pictures
-from qoe.inner import Pair, find_metrics
+from experiments.sources.viewer import Viewer
+from qoe.inner import Measurement, Pair, find_metrics
 
 _WITH_A_REFERENCE = ("psnr", "ssim", "ms_ssim", "image_diff", "siti")
 _USUAL_SI_DIVISOR = 1020.0
@@ -28,7 +32,8 @@ class VideoScores:
 
     Attributes:
         pooled: The values for the whole video. For a pair, it also says how the frames were
-            `paired_by`, and how many were missing or repeated.
+            `paired_by`, and how many were missing or repeated, and at which `display` they were
+            compared.
         frames: A row for each frame, in display order.
 
     Examples:
@@ -52,6 +57,8 @@ def score_video(
     full_range: bool | None = None,
     crf: float | None = None,
     si_divisor: float = _USUAL_SI_DIVISOR,
+    display: str | None = None,
+    warmup_s: float = 0.0,
 ) -> VideoScores:
     """Measure a video, alone or against its reference, frame by frame and pooled.
 
@@ -71,6 +78,11 @@ def score_video(
         crf: For `flame`, the constant rate factor on VP9's scale of 0 to 63.
         si_divisor: `flame` takes SI and TI as 1000 times their means over this and over 255, a
             conversion to MSU's scale that is only approximate.
+        display: Where the two are compared, such as `"1280x720@30"`, `"source"` for the reference's
+            size and rate, or `"sent"` for those of `test`. Pictures are scaled and repeated for it.
+            This also gives `mos_compression` and `cost_compression`, which take every difference
+            for compression.
+        warmup_s: How many seconds at the start are left out.
 
     Examples:
         >>> import experiments
@@ -89,30 +101,52 @@ def score_video(
     if si_divisor != _USUAL_SI_DIVISOR and not flame:
         _warn_of_no_effect("--si-divisor", "without the metric flame")
     _check_pairing(paired=reference is not None, align=align, overlap=overlap)
+    display, viewer = as_display(display), Viewer(warmup_s=warmup_s)
+    if display and reference is None:
+        _warn_of_no_effect("--display", "without --reference")
 
     video = as_video(test)
     warn_about_reading(video)
-    about: dict[str, Any] = {}
-    if reference is None:
-        format, pairs = video.format, (Pair(picture, picture) for picture in video.pictures())
+    original = None if reference is None else as_video(reference)
+    if original is None:
+        about, (frames, pooled) = dict[str, Any](), _measure_alone(video, names, full_range, viewer)
     else:
-        original = as_video(reference)
         if original != video:
             warn_about_reading(original)
         video, original = in_one_matrix(video, original)
-        format = original.format
-        pairing = pair_videos(original, _like(video, original), align=align, overlap=overlap)
-        pairs, about = pairing.pictures(), pairing.summary
-    if full_range is not None:
-        format = dataclasses.replace(format, full_range=full_range)
-    frames, pooled = measure_pictures(pairs, format, names)
+        source = source_for(video, original, display) if display else None
+        original = source.video if source else original
+        test = _like(video, original, says_scaled=source is None)
+        pairing = pair_videos(original, test, align=align, overlap=overlap, viewer=viewer)
+        format = _in_range(original.format, full_range)
+        if source:
+            frames, pooled = measure_on_display(pairing, source, format, names)
+        else:
+            frames, pooled = measure_pictures(pairing.pictures(), format, names)
+        frames = pairing.table.join(frames)
+        about = {
+            "display": str(source.display if source else Display.like(format)),
+            **pairing.summary,
+        }
     if flame:
         si = 1e3 * pooled["si_mean"] / si_divisor
         ti = 1e3 * pooled["ti_mean"] / 255 if len(frames) > 1 else 0.0
         pooled |= _flame({"fps": float(video.format.fps), "crf": crf, "si": si, "ti": ti})
-    places = pd.DataFrame({"display": range(len(frames))}) if reference is None else pairing.table
-    frames = places.join(frames)
     return VideoScores(rounded({"frames": len(frames), **about, **pooled}), frames)
+
+
+def _measure_alone(
+    video: codec.Video, metrics: Sequence[str], full_range: bool | None, viewer: Viewer
+) -> Measurement:
+    first = viewer.first_counted(np.arange(max(1, video.expected_frames)) / float(video.format.fps))
+    pairs = (Pair(picture, picture) for picture in itertools.islice(video.pictures(), first, None))
+    frames, pooled = measure_pictures(pairs, _in_range(video.format, full_range), metrics)
+    places = pd.DataFrame({"display": range(first, first + len(frames))})
+    return Measurement(places.join(frames), pooled)
+
+
+def _in_range(format: codec.VideoFormat, full_range: bool | None) -> codec.VideoFormat:
+    return format if full_range is None else dataclasses.replace(format, full_range=full_range)
 
 
 def _check_pairing(*, paired: bool, align: bool, overlap: bool) -> None:
@@ -140,10 +174,10 @@ def _chosen_metrics(asked: Sequence[str], *, paired: bool, for_flame: bool) -> l
     return [metric.name for metric in metrics]
 
 
-def _like(video: codec.Video, original: codec.Video) -> codec.Video:
+def _like(video: codec.Video, original: codec.Video, *, says_scaled: bool) -> codec.Video:
     """Return the video in the reference's size and range."""
     ours, theirs = video.format, original.format
-    if (ours.width, ours.height) != (theirs.width, theirs.height):
+    if says_scaled and (ours.width, ours.height) != (theirs.width, theirs.height):
         warnings.warn(
             f"{video.path} is {ours.width}x{ours.height}, and was scaled to the reference's "
             f"{theirs.width}x{theirs.height}.",

@@ -9,7 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from experiments.columns.lookup import decimals, find_column, headline_columns, leading_score
+from experiments.columns.lookup import (
+    decimals,
+    delay_labels,
+    find_column,
+    headline_columns,
+    leading_score,
+)
 from experiments.comparing.comparison import compared
 from experiments.comparing.settings import (
     label_of,
@@ -21,8 +27,9 @@ from experiments.pages import page
 from experiments.pages import result_figures as figures
 from experiments.pages.comparison_figure import MOST_PANELS, draw_comparison, lines_and_panels
 from experiments.pages.comparison_table import in_words, sentences
-from experiments.pages.demo_caution import about_the_cells
+from experiments.pages.summary_cautions import about_the_summary
 from experiments.pages.videos import video_uri
+from experiments.store.folder.manifest import edition_of
 from experiments.store.results.database import Database
 from experiments.store.results.sequence import Sequence, screen_of
 from experiments.store.results.summary import headline
@@ -69,7 +76,9 @@ def write_report(database: Database, call_all: CallAll = one_by_one) -> None:
         summary=summary.head(_MAX_TABLE_ROWS),
         comparison=made["comparison"],
         conditions=_conditions(results),
-        caution=about_the_cells(database),
+        cautions=about_the_summary(database),
+        displays=results["display"].unique() if _has_display(database) else [],
+        delay_labels=delay_labels(results),
         more_rows=max(0, len(summary) - _MAX_TABLE_ROWS),
         figures={name: made[name] for name in charts if made[name]},
         examples=[made[label] for label in examples],
@@ -78,6 +87,11 @@ def write_report(database: Database, call_all: CallAll = one_by_one) -> None:
         manifest=database.manifest,
         links=results["link"].unique()[:_MAX_TABLE_ROWS],
     )
+
+
+def _has_display(database: Database) -> bool:
+    is_scored = "psnr_db" in database.results and "display" in database.results
+    return is_scored and edition_of(database.manifest) >= find_column("display").since
 
 
 def _part(make: Callable[..., Any], *arguments: Any) -> Part:

@@ -135,13 +135,14 @@ def loss_causes(results: pd.DataFrame) -> Figure | None:
 
 
 def costs(results: pd.DataFrame, summary: pd.DataFrame) -> Figure | None:
-    """Show how much of the top score each of the three harms took, for each setting if they are few."""
+    """Show how much of the top score each harm took, for each setting if they are few."""
     if not set(COSTS) <= set(results) or results[list(COSTS)].isna().all(axis=None):
         return None
-    means = {name: rows[list(COSTS)].mean() for name, rows in groups(results)}
+    parts = [name for name in (*COSTS, "cost_delay") if name in results]
+    means = {name: rows[parts].mean() for name, rows in groups(results)}
     if 1 < len(summary) <= _MAX_BARS:
         settings = summary.loc[:, :"seeds"].drop(columns="seeds")
-        means = {_in_words(row): summary.loc[i, list(COSTS)] for i, row in settings.iterrows()}
+        means = {_in_words(row): summary.loc[i, parts] for i, row in settings.iterrows()}
     table = pd.DataFrame(means, dtype=float).T.dropna(axis=1, how="all").fillna(0)
     table.columns = [name.removeprefix("cost_") for name in table]
     figure = _stacked_bars(table, f"Points taken from the top score of {TOP}")

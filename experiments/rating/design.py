@@ -12,6 +12,7 @@ import numpy as np
 from codec.inner import Screen
 from experiments.scoring.frames import sampled_slots
 from experiments.store.results.database import Database
+from experiments.store.results.sequence import display_of
 
 _QUALITY = ("Excellent", "Good", "Fair", "Poor", "Bad")
 _IMPAIRMENT = (
@@ -73,7 +74,8 @@ def list_stimuli(database: Database, design: Design) -> list[Stimulus]:
         )
     stimuli, references, psnr_db = list[Stimulus](), dict[str, Stimulus](), list[float]()
     for sequence in database:
-        frames = [-1]
+        frames, display = [-1], display_of(sequence)
+        sent = f"{sequence.row['stream']} at {display}" if display else sequence.row["stream"]
         if design.method == "still":
             slots = sampled_slots(Screen(sequence.stream)).to_numpy()
             count = min(len(slots), max(1, _STILLS_IN_ALL // len(database)))
@@ -81,7 +83,7 @@ def list_stimuli(database: Database, design: Design) -> list[Stimulus]:
             frames = slots[places.astype(int)].tolist()
         for frame in frames:
             at = "" if frame < 0 else f"#{frame}"
-            reference = f"reference:{sequence.row['stream']}{at}" if design.hidden_reference else ""
+            reference = f"reference:{sent}{at}" if design.hidden_reference else ""
             stimulus = Stimulus(
                 name=sequence.id + at,
                 sequence=sequence.id,

@@ -16,6 +16,7 @@ from experiments.pages.videos import side_by_side, side_by_side_format
 from experiments.rating.design import Stimulus
 from experiments.running.process import available_cores
 from experiments.store.results.database import Database
+from experiments.store.results.sequence import lossfree_screen_of, screen_of
 from experiments.tables.files import digest, remove_partials, replacing
 
 
@@ -43,12 +44,18 @@ def _make(database: Database, method: str, path: Path, stimulus: Stimulus) -> No
     sequence = database[stimulus.sequence]
     with replacing(path) as partial:
         if stimulus.frame >= 0:
-            sent, received = sequence.pair(stimulus.frame)
-            Image.fromarray((sent if stimulus.is_reference else received).to_rgb()).save(partial)
+            is_lossfree = stimulus.is_reference
+            screen = (
+                lossfree_screen_of(sequence)
+                if is_lossfree
+                else screen_of(sequence, at_display=True)
+            )
+            Image.fromarray(next(screen.pictures(stimulus.frame)).to_rgb()).save(partial)
             return
-        pictures = sequence.sent() if stimulus.is_reference else sequence.received()
-        format = dataclasses.replace(sequence.stream.format, pixel_aspect=Fraction(1))
+        pictures = (sequence.sent if stimulus.is_reference else sequence.received)(at_display=True)
+        format = next(sequence.sent(at_display=True)).format
+        format = dataclasses.replace(format, pixel_aspect=Fraction(1))
         if method == "dsis":
             format = side_by_side_format(format)
-            pictures = side_by_side(sequence.sent(), pictures, format)
+            pictures = side_by_side(sequence.sent(at_display=True), pictures, format)
         write_pictures(pictures, format, partial)

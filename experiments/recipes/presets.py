@@ -60,7 +60,8 @@ def lte_study(
         back: The links that carry its feedback.
         seeds: Several seeds, in place of `seed`.
         vary: A list of values for each of some settings: those of `netsim.Lte` or `codec.Encoder`,
-            or `playout_ms`, `conceal`, `temporal_layers` or `transport`. Every combination is run in
+            or `playout_ms`, `late`, `conceal`, `temporal_layers`, `transport`, `display`,
+            `interactive` or `warmup_s`. Every combination is run in
             one cell, the default one at 500 kb/s. With one seed, all have the same UEs and fading.
         **radio: Settings of `netsim.Lte` for all the cells, which override a cell's own.
 

@@ -16,6 +16,7 @@ RATE_SETTINGS = ("crf", "bitrate_kbps")
 CELL_PRESETS = ("paper", "deployed")
 #: The settings of a study that take a list, with their types.
 _OF_THE_STUDY = {"playout_ms": float, "conceal": str, "temporal_layers": int, "transport": str}
+_OF_THE_STUDY |= {"late": str, "display": str, "interactive": str, "warmup_s": float}
 _OF_THE_RADIO, _OF_THE_ENCODER = (
     [field.name for field in dataclasses.fields(kind)] for kind in (netsim.Lte, codec.Encoder)
 )

@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import warnings
-from collections.abc import Collection, Generator, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Generator, Iterable, Iterator
 from dataclasses import dataclass
 
 from tqdm import tqdm
@@ -16,6 +17,7 @@ from experiments.running.tasks import Outcome, Prepare, Transmit
 from experiments.running.workers import LocalWorkers
 from experiments.scoring.recipe import Recipe
 from experiments.sources.medium import Medium
+from experiments.sources.viewer import Viewer
 from experiments.store.folder.traces import keep_traces
 from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
@@ -91,7 +93,7 @@ def _outcomes(
             cluster = ClusterWorkers(crew.scheduler)
             stack.callback(cluster.close)
         quiet = not (crew.progress and total)
-        steps = _preparations(media, None if cluster else recipe)
+        steps = _preparations(media, todo, None if cluster else recipe)
         bar = stack.enter_context(
             tqdm(total=len(steps), desc="Encoding", unit="step", disable=quiet)
         )
@@ -108,17 +110,21 @@ def _outcomes(
             bar.update()
 
 
-def _preparations(media: list[Medium], recipe: Recipe | None) -> list[Prepare]:
+def _preparations(media: list[Medium], runs: Iterable[Run], recipe: Recipe | None) -> list[Prepare]:
     """The longest steps come first, so that the workers finish together.
 
     With no recipe, the scores are left to other machines.
     """
     steps = [Prepare(medium, "stream") for medium in media]
     if recipe and recipe.pictures:
-        made = [medium for medium in media if not medium.live]
+        viewers: dict[str, dict[Viewer, None]] = defaultdict(dict)
+        for run in runs:
+            for medium, viewer in zip(run.media, run.viewers, strict=True):
+                viewers[medium.key][dataclasses.replace(viewer, interactive=None)] = None
+        made = [(each, viewer) for each in media if not each.live for viewer in viewers[each.key]]
         if "mos_overall" in recipe.measured:
-            steps += [Prepare(medium, "compression") for medium in made]
-        steps += [Prepare(medium, "frames") for medium in made]
+            steps += [Prepare(medium, "compression", viewer) for medium, viewer in made]
+        steps += [Prepare(medium, "frames", viewer) for medium, viewer in made]
     return steps
 
 

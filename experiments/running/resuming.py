@@ -45,6 +45,36 @@ def recipe_for(
     return make_recipe(pictures=pictures, metrics=metrics, model=model, edition=edition)
 
 
+def refuse_if_too_early(folder: Path | None, recipe: Recipe, given: Sequence[str]) -> None:
+    """``given`` names the settings of how a run is watched that are not left at their defaults."""
+    if given and not recipe.scores_the_screen:
+        raise ValueError(
+            f"{folder} keeps the scores of the earlier vidqoe that began it, which had no {given[0]}. "
+            "It was left as it is. Choose a new --out."
+        )
+
+
+def outdated_by_display(stored: Contents, plan: Plan) -> set[str]:
+    """Return the sequences to score again, since their study has gained a larger size or rate."""
+    now = {
+        key: str(run.viewers[flow].display)
+        for key, (run, flow) in plan.sequences.items()
+        if "display" in run.watching and not run.is_display_given and run.viewers[flow].display
+    }
+    kept = (key for key in now if key in stored.ids)
+    outdated = {key for key in kept if stored.row(key).get("display", now[key]) != now[key]}
+    if not outdated:
+        return outdated
+    why = f"The study now judges at {now[min(outdated)]}, its largest size and fastest rate."
+    if any(map(stored.is_annotated, outdated)):
+        raise ValueError(
+            f"{why} The rows of {stored.folder} were judged at another display, and have ratings or "
+            "columns of yours, so it was left as it is. Choose a new --out."
+        )
+    warnings.warn(f"{why} Its {len(outdated)} stored sequence(s) are scored again.", stacklevel=1)
+    return outdated
+
+
 def is_finished_without_twins(writer: DatabaseWriter, plan: Plan) -> bool:
     """The first release made one row of conditions that differed only by name or by code."""
     ids = [key for key, (run, _) in plan.sequences.items() if not run.is_twin]

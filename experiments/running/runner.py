@@ -17,9 +17,11 @@ from experiments.running.process import available_cores
 from experiments.running.repeating import outdated_by_own_code
 from experiments.running.resuming import (
     is_finished_without_twins,
+    outdated_by_display,
     recipe_for,
     refuse_if_corrected,
     refuse_if_relabelled,
+    refuse_if_too_early,
     warn_if_outdated,
     warn_of_missing_rows,
 )
@@ -32,7 +34,7 @@ from experiments.store.folder.manifest import Manifest, new_manifest
 from experiments.store.results.database import Database, load_database
 from experiments.store.writer import DatabaseWriter
 from experiments.studies.plan import Plan
-from experiments.studies.study import Study
+from experiments.studies.study import Study, watching_given
 from experiments.studies.toml_file import load_study
 from experiments.tables.csv_text import to_csv
 from experiments.tables.files import digest, write_text
@@ -105,9 +107,11 @@ def run_study(
     study = study if isinstance(study, Study) else load_study(study)
     folder = Path(out).expanduser()
     recipe = recipe_for(folder, pictures=study.pictures, metrics=study.metrics, model=study.model)
+    refuse_if_too_early(folder, recipe, watching_given(study))
     stored = Contents(folder)
     own_keys = (stored.manifest or {}).get("own_keys")
-    plan = Plan(study, reserved_names(recipe.edition, recipe.metrics), stored.cells, own_keys)
+    reserved = reserved_names(recipe.edition, recipe.metrics)
+    plan = Plan(study, reserved, stored.cells, own_keys, has_display=recipe.scores_the_screen)
     _check_model_inputs(plan, recipe)
     recipe.warn_about_conditions(vars(study))
     if unknown := set(only) - set(plan.sequences):
@@ -123,7 +127,8 @@ def run_study(
         warn_of_missing_rows(stored, plan)
     refuse_if_relabelled(stored, plan, is_finished=is_finished)
     jobs = jobs or available_cores()
-    outdated = outdated_by_own_code(stored, plan, recipe, jobs)
+    outdated = set() if is_finished else outdated_by_display(stored, plan)
+    outdated |= outdated_by_own_code(stored, plan, recipe, jobs)
     if is_finished and not outdated:
         return _sum_up(folder, recipe, report)
 

@@ -15,12 +15,14 @@ from typing import Any, Literal
 import codec
 from codec.inner import Screen
 from experiments.columns.rounding import rounded
+from experiments.running.kept_references import KeptReferences
 from experiments.running.simulating import simulate_run
-from experiments.running.workspace import KeptReferences, Workspace
+from experiments.running.workspace import Workspace
 from experiments.scoring.recipe import Recipe
-from experiments.scoring.references import References
+from experiments.scoring.references import References, Showing
 from experiments.scoring.transmission import Transmission, score_transmission, sequence_files
 from experiments.sources.medium import Medium
+from experiments.sources.viewer import Viewer
 from experiments.store.folder.contents import hash_of_log
 from experiments.store.folder.streams import files_of_stream
 from experiments.store.results.replay import ACCOUNT_FILE, with_units
@@ -52,17 +54,20 @@ class Prepare:
 
     medium: Medium
     part: Literal["stream", "compression", "frames"]
+    viewer: Viewer = dataclasses.field(default_factory=Viewer)
 
     def __call__(self, workspace: Workspace) -> list[Outcome]:
         if self.medium.live:  # Its streams are made as they are sent.
             workspace.source_file(self.medium)
         elif self.part == "stream":
             workspace.stream(self.medium)
-        elif self.part == "compression":
-            screen = Screen(workspace.stream(self.medium))
-            KeptReferences(workspace, self.medium).compression_mos(screen)
         else:
-            KeptReferences(workspace, self.medium).undamaged_scores()
+            references = KeptReferences(workspace, self.medium, self.viewer.display)
+            if self.part == "frames":
+                references.undamaged_scores()
+            else:
+                first = self.viewer.first_counted(references.screen.captured_s)
+                references.compression_mos(references.screen, Showing(first))
         return [Outcome(self.medium.key)]
 
     def crashed(self, reason: str) -> list[Outcome]:
@@ -100,7 +105,7 @@ class Transmit:
         return [Outcome(self.run.sequence_id(flow), error=reason) for flow in self.flows]
 
     def _sequence(self, workspace: Workspace, flow: int) -> Outcome:
-        run, medium = self.run, self.run.media[flow]
+        run, medium, viewer = self.run, self.run.media[flow], self.run.viewers[flow]
         simulate = functools.partial(simulate_run, run, workspace, self.is_only_run)
         simulated = workspace.simulations.fetch(run.network_key, simulate)
         simulation, name = simulated.simulation, run.stream_name(flow)
@@ -112,15 +117,18 @@ class Transmit:
                 stream = simulated.senders[flow].save(path)
                 stream_files = {file.name: file.read_bytes() for file in files_of_stream(path)}
                 log = with_units(log, codec.packetise(stream, **run.sending))
-                source = functools.partial(workspace.source_pictures, medium)
-                references = References(source, functools.partial(codec.rebuild, stream))
+                drawing = workspace.drawing(medium, viewer.display)
+                source = functools.partial(workspace.source_pictures, medium, drawing.size)
+                references = References(source, Screen(stream, size=drawing.size).pictures, drawing)
             else:
-                stream, references = workspace.stream(medium), KeptReferences(workspace, medium)
+                stream = workspace.stream(medium)
+                references = KeptReferences(workspace, medium, viewer.display)
             transmission = Transmission(
                 log=log,
                 settings=run.settings(flow),
                 stream=stream,
                 references=references,
+                viewer=viewer,
                 stages=functools.partial(inside.run.stages, flow),
             )
             if run.loop:

@@ -6,25 +6,25 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 from filelock import FileLock
 
 import codec
-from codec.inner import Screen, encode_pictures, with_refreshes
+from codec.inner import Display, Screen, SourceOnDisplay, encode_pictures, with_refreshes, with_size
 from experiments.running.recent import Recent
-from experiments.scoring.frames import score_undamaged
-from experiments.scoring.references import LumaAt, References, luma_by_decoding
+from experiments.scoring.references import Drawing
 from experiments.sources.medium import Medium
 from experiments.store.folder.streams import files_of_stream, move_stream
 from experiments.tables.files import replacing
-from qoe.inner import Floats, Histogram, Luma, histogram
+from qoe.inner import Floats, Histogram
 
 #: Raw video up to this size is kept on disk for the run; longer video is decoded again each time.
 _MAX_CACHED_BYTES = 2**28
+#: The size to which pictures are scaled for a display. None is the size that was sent.
+Size = tuple[int, int] | None
 
 
 class Workspace:
@@ -73,48 +73,62 @@ class Workspace:
                 if not path.exists():
                     make()
 
-    def source_pictures(self, medium: Medium) -> Generator[codec.Picture, None, None]:
+    def source_pictures(
+        self, medium: Medium, size: Size = None
+    ) -> Generator[codec.Picture, None, None]:
         """Yield what the encoder was given; for a stream sent as it is, its loss-free decode."""
         if medium.encoder is None:
-            yield from self.lossfree_pictures(medium)
-        elif path := self.source_file(medium):
-            yield from _read_pictures(path, medium.source.format)
+            yield from self.lossfree_pictures(medium, size)
+        elif path := self.source_file(medium, size):
+            yield from _read_pictures(path, self._source(medium, size).format)
         else:
-            yield from self._located(medium.source, medium).pictures()
+            yield from self._source(medium, size).pictures()
 
     def count_pictures(self, medium: Medium) -> int:
         if path := self.source_file(medium):
             return path.stat().st_size // medium.source.format.picture_bytes
         return sum(1 for _ in self.source_pictures(medium))
 
-    def source_file(self, medium: Medium) -> Path | None:
+    def source_file(self, medium: Medium, size: Size = None) -> Path | None:
         """Return the encoder's input as a raw file, unless that would be too large to keep."""
-        source = self._located(medium.source, medium)
+        source = self._source(medium, size)
         if source.expected_frames * source.format.picture_bytes > _MAX_CACHED_BYTES:
             return None
-        path = self.scratch / f"{medium.source_key}.yuv"
+        path = self.scratch / f"{medium.source_key}{_in_a_name(size)}.yuv"
         self.once(path, lambda: _dump(path, source.pictures()))
         return path
 
-    def lossfree_pictures(self, medium: Medium) -> Iterator[codec.Picture]:
-        stream = self.stream(medium)
-        if path := self.lossfree_file(medium):
-            yield from _read_pictures(path, stream.format)
+    def lossfree_pictures(self, medium: Medium, size: Size = None) -> Iterator[codec.Picture]:
+        screen = Screen(self.stream(medium), size=size)
+        if path := self.lossfree_file(medium, size):
+            yield from _read_pictures(path, screen.format)
         else:
-            yield from codec.rebuild(stream)
+            yield from screen.pictures()
 
-    def lossfree_file(self, medium: Medium) -> Path | None:
+    def lossfree_file(self, medium: Medium, size: Size = None) -> Path | None:
         """Return the loss-free decode as a raw file, if it has 8 bits and is not too large."""
         stream = self.stream(medium)
-        too_large = stream.shown_frames * stream.format.picture_bytes > _MAX_CACHED_BYTES
-        if too_large or stream.format.bit_depth > 8:
+        format = with_size(stream.format, *size) if size else stream.format
+        if stream.shown_frames * format.picture_bytes > _MAX_CACHED_BYTES or format.bit_depth > 8:
             return None
-        path = self._lossfree_path(medium)
-        self.once(path, lambda: _dump(path, codec.rebuild(stream)))
+        path = self._lossfree_path(medium, size)
+        self.once(path, lambda: _dump(path, Screen(stream, size=size).pictures()))
         return path
 
-    def _lossfree_path(self, medium: Medium) -> Path:
-        return self.scratch / f"{medium.key}.lossfree.yuv"
+    def drawing(self, medium: Medium, display: Display | None) -> Drawing:
+        if medium.encoder is None:
+            return Drawing.of_stream(self.stream(medium), display)
+        assert display
+        return Drawing.of_source(SourceOnDisplay(self._source(medium, None), display))
+
+    def _source(self, medium: Medium, size: Size) -> codec.Video:
+        source = self._located(medium.source, medium)
+        return (
+            dataclasses.replace(source, format=with_size(source.format, *size)) if size else source
+        )
+
+    def _lossfree_path(self, medium: Medium, size: Size = None) -> Path:
+        return self.scratch / f"{medium.key}{_in_a_name(size)}.lossfree.yuv"
 
     def _located(self, video: codec.Video, medium: Medium) -> codec.Video:
         return dataclasses.replace(video, path=self._files.get(medium.file_sha256, video.path))
@@ -138,57 +152,8 @@ class Workspace:
         move_stream(draft, path)
 
 
-class KeptReferences(References):
-    """A medium's references, read from the workspace and scored only once."""
-
-    def __init__(self, workspace: Workspace, medium: Medium) -> None:
-        self._workspace, self._medium = workspace, medium
-        self._stream = workspace.stream(medium)
-        self._decode = functools.partial(workspace.lossfree_pictures, medium)
-        super().__init__(functools.partial(workspace.source_pictures, medium), self._decode)
-
-    @contextlib.contextmanager
-    def lumas(self) -> Iterator[tuple[LumaAt, LumaAt | None]]:
-        format = self._stream.format
-        with contextlib.ExitStack() as stack:
-            if path := self._workspace.lossfree_file(self._medium):
-                lossfree = _luma_from_file(stack, path, format)
-            else:
-                lossfree = luma_by_decoding(stack, self._decode)
-            if self._medium.encoder is None:
-                source = lossfree
-            elif path := self._workspace.source_file(self._medium):
-                source = _luma_from_file(stack, path, format)
-            else:
-                source = luma_by_decoding(stack, self.source)
-            yield source, lossfree
-
-    def undamaged_scores(self) -> Floats:
-        return self._kept("frames", lambda: score_undamaged(Screen(self._stream), self))
-
-    def compression_mos(self, screen: Screen, layer: int | None = None) -> float | None:
-        if self._medium.encoder is None:
-            return None
-        measure = super().compression_mos
-        name = "compression" if layer is None else f"compression-{layer}"
-        return float(self._kept(name, lambda: measure(screen, layer)))
-
-    def _kept(self, name: str, measure: Callable[[], Any]) -> Floats:
-        """Return what ``measure`` gives, which only the first worker to ask has to wait for."""
-        path = self._workspace.scratch / f"{self._medium.key}.{name}.npy"
-
-        def make() -> None:
-            with replacing(path) as partial:
-                np.save(partial, measure())
-
-        self._workspace.once(path, make)
-        return np.asarray(np.load(path))
-
-    def source_histogram(self, slot: int, luma: Luma) -> Histogram:
-        return self._workspace.histograms.fetch((self._medium.key, slot), lambda: histogram(luma))
-
-    def span_scores(self, key: Hashable, measure: Callable[[], Floats]) -> Floats:
-        return self._workspace.span_scores.fetch((self._medium.key, key), measure)
+def _in_a_name(size: Size) -> str:
+    return ".{}x{}".format(*size) if size else ""
 
 
 def _write(file: BinaryIO, picture: codec.Picture) -> None:
@@ -205,16 +170,3 @@ def _read_pictures(path: Path, format: codec.VideoFormat) -> Iterator[codec.Pict
     with path.open("rb") as file:
         while data := file.read(format.picture_bytes):
             yield codec.Picture.from_bytes(data, format)
-
-
-def _luma_from_file(stack: contextlib.ExitStack, path: Path, format: codec.VideoFormat) -> LumaAt:
-    file = stack.enter_context(path.open("rb", buffering=0))
-    picture_bytes = format.picture_bytes
-
-    @functools.lru_cache(maxsize=1)
-    def luma(slot: int) -> Luma:
-        file.seek(slot * picture_bytes)
-        data = file.read(format.height * format.width)
-        return np.frombuffer(data, np.uint8).reshape(format.height, format.width)
-
-    return luma

@@ -12,6 +12,8 @@ class _NewPicture(NamedTuple):
     shown: Luma
     #: Where its SRRED and TRRED go.
     scores: Floats
+    #: How far its damage can be seen, from 0 to 1.
+    weight: float
 
 
 class DamageInPairs:
@@ -24,8 +26,8 @@ class DamageInPairs:
         self._waiting: _NewPicture | None = None
         self._last: _NewPicture | None = None
 
-    def add(self, lossfree: Luma, shown: Luma, scores: Floats) -> None:
-        picture = _NewPicture(lossfree, shown, scores)
+    def add(self, lossfree: Luma, shown: Luma, scores: Floats, weight: float = 1.0) -> None:
+        picture = _NewPicture(lossfree, shown, scores, weight)
         if self._waiting is None:
             self._waiting = picture
         else:
@@ -39,6 +41,10 @@ class DamageInPairs:
 
 
 def _terms(first: _NewPicture, second: _NewPicture) -> tuple[float, float]:
-    if all(are_equal(each.lossfree, each.shown) for each in (first, second)):
+    weight = max(first.weight, second.weight)
+    if not weight or all(are_equal(each.lossfree, each.shown) for each in (first, second)):
         return 0.0, 0.0
-    return entropic_differences((first.lossfree, second.lossfree), (first.shown, second.shown))
+    spatial, temporal = entropic_differences(
+        (first.lossfree, second.lossfree), (first.shown, second.shown)
+    )
+    return weight * spatial, weight * temporal

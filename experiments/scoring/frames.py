@@ -1,4 +1,4 @@
-"""Score each received frame, doing no work twice.
+"""Score each turn of the screen, doing no work twice.
 
 A span with no damage is the loss-free decode, whose scores may be known. A damaged span is decoded
 once for each pattern of damage, and only its frames that differ from that decode are scored.
@@ -6,8 +6,8 @@ once for each pattern of damage, and only its frames that differ from that decod
 
 from __future__ import annotations
 
+import contextlib
 import functools
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,8 +16,9 @@ import pandas as pd
 import qoe
 from codec.inner import Screen, Span
 from experiments.columns.details import QUADRANT_COLUMNS
-from experiments.scoring.damage import DamageInPairs
-from experiments.scoring.references import LumaAt, References
+from experiments.scoring.harms import HARM_COLUMNS, ByThePictures, ByTheReceiver, Turn, of_no_harm
+from experiments.scoring.reading import LumaAt, luma_by_decoding
+from experiments.scoring.references import References
 from qoe.inner import (
     Floats,
     Histogram,
@@ -26,20 +27,14 @@ from qoe.inner import (
     histogram,
     image_diff_of,
     mse,
-    overall,
     psnr_from_mse,
 )
 
 _OF_THE_PICTURE = ["mse", "ssim", "image_diff", "ms_ssim_lossfree", *QUADRANT_COLUMNS]
-#: MS-SSIM against the loss-free decode of the picture's own SVC layer. It is not stored.
-OWN_MS_SSIM = "ms_ssim_own_layer"
-_OF_DAMAGE = ["srred_lossfree", "trred_lossfree"]
-_COLUMNS = [*_OF_THE_PICTURE, OWN_MS_SSIM, "source", "missed", *_OF_DAMAGE]
+_COLUMNS = [*_OF_THE_PICTURE, "source", *HARM_COLUMNS]
 # Where each group of columns lies in a frame's row.
-_PICTURE = slice(0, len(_OF_THE_PICTURE))
-_DAMAGE = slice(-len(_OF_DAMAGE), None)
-_SOURCE, _MISSED = _COLUMNS.index("source"), _COLUMNS.index("missed")
-_MS_SSIM, _OWN_MS_SSIM = _COLUMNS.index("ms_ssim_lossfree"), _COLUMNS.index(OWN_MS_SSIM)
+_PICTURE, _HARMS = slice(0, len(_OF_THE_PICTURE)), slice(-len(HARM_COLUMNS), None)
+_SOURCE, _MS_SSIM = _COLUMNS.index("source"), _COLUMNS.index("ms_ssim_lossfree")
 
 
 def sampled_slots(screen: Screen) -> pd.Series:
@@ -55,7 +50,7 @@ def sampled_slots(screen: Screen) -> pd.Series:
 def score_undamaged(screen: Screen, references: References) -> Floats:
     """Return the scores of compression alone, for references to keep."""
     sampled, rows = set(sampled_slots(screen)), np.zeros((len(screen), len(_COLUMNS)))
-    rows[:, _OWN_MS_SSIM], rows[:, _SOURCE] = 1.0, range(len(screen))
+    rows[:, _SOURCE], previous = range(len(screen)), None
     with references.lumas() as (source, lossfree):
         assert lossfree
         for slot, row in enumerate(rows):
@@ -63,21 +58,25 @@ def score_undamaged(screen: Screen, references: References) -> Floats:
             row[_PICTURE] = _score_frame(
                 due, shown, qoe.image_diff(due, shown), 1.0, slot in sampled
             )
+            row[_HARMS], previous = of_no_harm(shown, previous), shown
     return rows
 
 
-def score_frames(screen: Screen, references: References) -> pd.DataFrame:
+def score_frames(
+    screen: Screen, references: References, *, by_the_pictures: bool = True
+) -> pd.DataFrame:
     """Return the metrics of each turn, and its ``source``. Only sampled frames have quadrants."""
     undamaged, sampled = references.undamaged_scores(), set(sampled_slots(screen))
+    harms = ByThePictures if by_the_pictures and references.lossfree else ByTheReceiver
     parts = []
     with references.lumas() as (source, lossfree):
-        scorer = _SpanScorer(screen, references, source, lossfree, undamaged, sampled)
+        scorer = _SpanScorer(screen, references, source, lossfree, undamaged, sampled, harms)
         for span in screen.spans:
             if undamaged is not None and not span.damage:
                 parts.append(undamaged[span.slots.start : span.slots.stop])
             else:
                 measure = functools.partial(scorer.score, span)
-                parts.append(references.span_scores((screen.conceal, span), measure))
+                parts.append(references.span_scores((screen.conceal, span, harms), measure))
     columns = dict(zip(_COLUMNS, np.concatenate(parts).T, strict=True))
     errors = columns.pop("mse")
     return pd.DataFrame({"mse": errors, "psnr_db": psnr_from_mse(errors), **columns})
@@ -102,45 +101,45 @@ class _SpanScorer:
     lossfree: LumaAt | None
     undamaged: Floats | None
     sampled: set[int]
+    harms: type[ByThePictures | ByTheReceiver]
 
     def score(self, span: Span) -> Floats:
-        rows, damage = np.full((len(span.slots), len(_COLUMNS)), np.nan), DamageInPairs()
-        held: Luma | None = None  # The source of the picture on the screen, unless that is grey.
-        own_layers, on_screen = self._own_layers(span), None
-        for slot, row, turn in zip(span.slots, rows, self.screen.watch(span), strict=True):
-            shown, due, own = turn.picture.luma, self.source(slot), next(own_layers, None)
-            if turn.is_new or on_screen is None:
-                on_screen = _OnScreen(shown)
-            row[_PICTURE], row[_SOURCE] = self._picture_scores(slot, on_screen), turn.source
-            if turn.is_new:
-                row[_MISSED], held = 0.0, due
-                row[_OWN_MS_SSIM] = row[_MS_SSIM] if own is None else _ms_ssim(own, shown)
-                if self.lossfree:
-                    damage.add(self.lossfree(slot) if own is None else own, shown, row[_DAMAGE])
-            else:
-                row[_MISSED] = overall.missed(shown if held is None else held, due)
-        damage.finish()
+        rows, harms = np.full((len(span.slots), len(_COLUMNS)), np.nan), self.harms()
+        with contextlib.ExitStack() as stack:
+            own_layer, on_screen = self._own_layer(stack, span), None
+            for slot, row, turn in zip(span.slots, rows, self.screen.watch(span), strict=True):
+                if turn.is_new or on_screen is None:
+                    on_screen = _OnScreen(turn.picture.luma)
+                due = turn.due(slot)
+                row[_PICTURE] = self._picture_scores(due, on_screen, slot in self.sampled)
+                row[_SOURCE], lossfree = turn.source, self.lossfree(due) if self.lossfree else None
+                intact = (
+                    own_layer(due - span.slots.start) if own_layer and turn.is_new else lossfree
+                )
+                compared = self.source(due), lossfree, intact, row[_MS_SSIM]
+                harms.add(Turn(on_screen.luma, turn.is_new, *compared), row[_HARMS])
+        harms.finish()
         return rows
 
-    def _own_layers(self, span: Span) -> Iterator[Luma]:
-        """Yield what the SVC layers that are shown would look like with no damage, if any are."""
-        if intact := self.screen.without_damage():
-            yield from (turn.picture.luma for turn in intact.watch(span))
+    def _own_layer(self, stack: contextlib.ExitStack, span: Span) -> LumaAt | None:
+        """Give the SVC layers that are shown as they are with no damage, from the span's start."""
+        if (intact := self.screen.without_damage()) is None:
+            return None
+        return luma_by_decoding(stack, lambda: (turn.picture for turn in intact.watch(span)))
 
-    def _picture_scores(self, slot: int, on_screen: _OnScreen) -> Floats | list[float]:
+    def _picture_scores(
+        self, due: int, on_screen: _OnScreen, is_sampled: bool
+    ) -> Floats | list[float]:
         shown, ms_ssim = on_screen.luma, np.nan
         if self.lossfree:
-            intact = are_equal(shown, self.lossfree(slot))
-            if intact and self.undamaged is not None:
-                return self.undamaged[slot, _PICTURE]
-            ms_ssim = 1.0 if intact else qoe.ms_ssim(self.lossfree(slot), shown)
-        due = self.source(slot)
-        image_diff = image_diff_of(self.references.source_histogram(slot, due), on_screen.histogram)
-        return _score_frame(due, shown, image_diff, ms_ssim, slot in self.sampled)
-
-
-def _ms_ssim(intact: Luma, shown: Luma) -> float:
-    return 1.0 if are_equal(intact, shown) else qoe.ms_ssim(intact, shown)
+            intact = are_equal(shown, self.lossfree(due))
+            if intact and self.undamaged is not None and is_sampled == (due in self.sampled):
+                return self.undamaged[due, _PICTURE]
+            ms_ssim = 1.0 if intact else qoe.ms_ssim(self.lossfree(due), shown)
+        source = self.source(due)
+        of_the_source = self.references.source_histogram(due, source)
+        image_diff = image_diff_of(of_the_source, on_screen.histogram)
+        return _score_frame(source, shown, image_diff, ms_ssim, is_sampled)
 
 
 def _score_frame(

@@ -2,50 +2,64 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from codec.inner import Screen
-from experiments.scoring import freezes, layers, pooling
-from experiments.scoring.frames import OWN_MS_SSIM, score_frames
-from experiments.scoring.metrics import measure_pictures
+from experiments.columns.results import ALWAYS_MEASURED
+from experiments.scoring import freezes, pooling
+from experiments.scoring.frames import score_frames
+from experiments.scoring.harms import IS_HOLD, IS_REPEAT, OWN_MS_SSIM
+from experiments.scoring.metrics import Due, measure_drawn
+from experiments.scoring.overall import overall_figures
 from experiments.scoring.recipe import Recipe
 from experiments.scoring.references import References
-from qoe.inner import Pair
+from experiments.sources.viewer import Viewer
 
 
 def score_screen(
-    screen: Screen, references: References | None, seconds: pd.DataFrame | None, recipe: Recipe
+    screen: Screen,
+    references: References | None,
+    seconds: pd.DataFrame | None,
+    recipe: Recipe,
+    viewer: Viewer,
 ) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame | None]:
     """Return the figures, the frames' table, and the network's ``seconds`` with their pictures.
 
     With nothing to compare it with, a screen still shows its freezes.
     """
     if references:
-        scores = score_frames(screen, references)
+        scores = score_frames(screen, references, by_the_pictures=recipe.scores_the_screen)
     else:
         scores = pd.DataFrame({"source": [shown.source for shown in screen]})
-    timeline, clip_s = screen.timeline(scores["source"]), float(screen.seconds.sum())
-    frames = screen.frames.join(scores.rename(columns={"source": "is_new"}))
+    timeline, first = screen.timeline(scores["source"]), viewer.first_counted(screen.captured_s)
+    stored = scores.drop(columns=[IS_HOLD, IS_REPEAT, OWN_MS_SSIM], errors="ignore")
+    frames = screen.frames.join(stored.rename(columns={"source": "is_new"}))
     frames["is_new"] = timeline["is_new"]
     if screen.layers_shown:  # Only decoding tells whether a concealed base is shown.
         frames["shown_layer"] = np.where(timeline["is_new"], timeline["layer"], -1)
-    holds = freezes.find_holds(timeline, scores.get("missed"))
-    figures = freezes.freeze_figures(holds, clip_s)
+    figures = freezes.freeze_figures(timeline[first:])
     if not references:
         return figures, frames, seconds
 
     seconds = pooling.picture_seconds(screen, frames, seconds, recipe)
-    figures |= pooling.picture_figures(frames, seconds, recipe)
+    counted = seconds[viewer.counts(seconds["second"])] if first else seconds
+    figures |= pooling.picture_figures(frames[first:], counted, recipe)
     if references.lossfree and "mos_overall" in recipe.measured:
-        compression = layers.compression_as_shown(screen, timeline, references)
-        figures |= pooling.overall_figures(frames, holds, clip_s, compression, recipe)
-    if recipe.metrics:
-        turns = zip(references.source(), screen, strict=True)
-        pairs = (Pair(source, shown.picture, shown.is_new) for source, shown in turns)
-        asked_for = measure_pictures(pairs, screen.format, recipe.metrics)
-        frames = frames.join(asked_for.frames)
-        figures |= asked_for.pooled
-    return figures, frames.drop(columns=OWN_MS_SSIM), seconds
+        turns = timeline.join(scores.drop(columns="source"))
+        figures |= overall_figures(screen, turns, first, references, recipe)
+    # The frames' table has compared each turn once, which is not how such a display draws them.
+    metrics = [*(ALWAYS_MEASURED if references.drawing.ratio != 1 else ()), *recipe.metrics]
+    if metrics:
+        shown = itertools.islice(enumerate(screen), first, None)
+        dues = (Due(slot, each.due(slot), each.picture, each.is_new) for slot, each in shown)
+        drawn = measure_drawn(dues, references.refreshes, metrics, references.footage(screen))
+        # A turn that was not drawn keeps the values that it has.
+        known = [name for name in drawn.frames if name in frames]
+        frames = frames.join(drawn.frames.drop(columns=known))
+        frames.update(drawn.frames[known])
+        figures |= drawn.pooled
+    return figures, frames, seconds

@@ -10,9 +10,10 @@ import pandas as pd
 import netsim
 from codec.inner import Screen
 from experiments.columns.details import IMAGE_COLUMNS, QUADRANT_COLUMNS
-from experiments.scoring.frames import OWN_MS_SSIM, sampled_slots
+from experiments.scoring.frames import sampled_slots
 from experiments.scoring.recipe import Recipe
-from qoe.inner import overall, pool_psnr
+from experiments.sources.viewer import Viewer
+from qoe.inner import Floats, pool_psnr
 
 
 def packet_figures(log: pd.DataFrame) -> dict[str, Any]:
@@ -20,6 +21,23 @@ def packet_figures(log: pd.DataFrame) -> dict[str, Any]:
     causes, counts = np.unique(log["cause"].to_numpy()[never_arrived], return_counts=True)
     words = [f"{cause}:{count}" for cause, count in zip(causes, counts, strict=True)]
     return {**netsim.measure_qos(log), "loss_causes": " ".join(words)}
+
+
+def after_warmup(
+    log: pd.DataFrame, viewer: Viewer, like: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Return the rows that count. Time starts with the first packet of this log, or of ``like``."""
+    if not viewer.warmup_s:
+        return log
+    times_s = _times_s(log) - _times_s(log if like is None else like).min()
+    if like is None:
+        viewer.first_counted(np.sort(times_s))
+    return log[viewer.counts(times_s)]
+
+
+def _times_s(log: pd.DataFrame) -> Floats:
+    """A receiver's capture alone does not say when a packet was sent, so its arrival stands in."""
+    return np.asarray(log["sent_s"].fillna(log["arrived_s"]).ffill().bfill(), float)
 
 
 def rate_figures(log: pd.DataFrame, clip_s: float) -> dict[str, float]:
@@ -49,6 +67,15 @@ def fate_figures(frames: pd.DataFrame) -> dict[str, int]:
     if "damaged" in frames:
         figures["frames_damaged"] = int(frames["damaged"].sum())
     return figures
+
+
+def layer_figures(frames: pd.DataFrame, screen: Screen) -> dict[str, Any]:
+    shown = frames["shown_layer"].to_numpy()
+    of_new_pictures, top = shown[shown >= 0], screen.layers_sent - 1
+    return {
+        "layer_switches": int(np.count_nonzero(np.diff(of_new_pictures))),
+        "top_layer_pct": 100 * np.mean(shown == top),
+    }
 
 
 def network_seconds(log: pd.DataFrame, recipe: Recipe) -> pd.DataFrame:
@@ -90,24 +117,3 @@ def picture_figures(frames: pd.DataFrame, seconds: pd.DataFrame, recipe: Recipe)
     if not np.isnan(figures["ms_ssim_lossfree"]):
         figures["mos_proxy"] = recipe.model("proxy").predict(figures)[0]
     return figures
-
-
-def overall_figures(
-    frames: pd.DataFrame,
-    holds: pd.DataFrame,
-    clip_s: float,
-    compression: float | None,
-    recipe: Recipe,
-) -> dict[str, Any]:
-    """Return ``mos_overall``, its costs, and the damage that it is made from."""
-    is_new = frames["is_new"].to_numpy()
-    if not is_new.any():  # Nobody was shown any video, whatever the clip looks like.
-        srred, trred, damage, freezing = 0.0, 0.0, 1.0, 0.0
-    else:
-        names = ("srred_lossfree", "trred_lossfree", OWN_MS_SSIM)
-        srred, trred, ms_ssim = (np.nanmean(frames[name].to_numpy()[is_new]) for name in names)
-        damage = overall.kept_by_damage(recipe.model("damage"), srred, trred, ms_ssim)
-        lengths_and_weights = zip(holds["seconds"], holds["missed"], strict=True)
-        freezing = overall.kept_by_freezing(lengths_and_weights, clip_s)
-    figures = overall.overall_score(compression, damage, freezing)
-    return {"srred_lossfree": srred, "trred_lossfree": trred, **figures}

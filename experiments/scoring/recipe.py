@@ -14,11 +14,11 @@ import qoe
 from experiments.columns import results
 from experiments.columns.lookup import metric_columns
 from experiments.tables.files import PathLike, digest
-from qoe.inner import find_metrics, model_as_dict
+from qoe.inner import DELAY_TERMS, find_metrics, model_as_dict
 
 #: Each edition of the scores, with the name under which each model that was later replaced is
 #: still shipped. A new default column, or new weights for a model, starts a new edition.
-EDITIONS: dict[int, dict[str, str]] = {1: {"nn": "nn-1"}, 2: {}}
+EDITIONS: dict[int, dict[str, str]] = {1: {"nn": "nn-1"}, 2: {}, 3: {}}
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,11 @@ class Recipe:
             columns += [*results.PICTURES, *metric_columns(self.metrics)]
         return [column.name for column in columns if column.since <= self.edition]
 
+    @property
+    def scores_the_screen(self) -> bool:
+        """Whether it knows of displays, late frames and delay, and judges by the pictures alone."""
+        return self.edition >= 3
+
     def model(self, name: str) -> qoe.Model:
         """Return a shipped model as it was in this edition."""
         return _load(name, self.edition)
@@ -61,6 +66,8 @@ class Recipe:
                     )
 
     def warn_about_ranges(self, rows: pd.DataFrame) -> None:
+        if "cost_delay" in rows and self.scores_the_screen:
+            _warn_about_delays(rows)
         for column, model in self.row_models.items():
             with warnings.catch_warnings(record=True, action="always") as caught:
                 model.predict(rows)
@@ -87,6 +94,17 @@ def make_recipe(
     names = [metric.name for metric in find_metrics(metrics)]
     extra = tuple(name for name in names if name not in results.ALWAYS_MEASURED)
     return Recipe(edition, pictures, extra, models)
+
+
+def _warn_about_delays(rows: pd.DataFrame) -> None:
+    """The delay that is charged leaves out half a frame, for which this allows 50 ms."""
+    for kind, term in DELAY_TERMS.items():
+        if (rows["screen_delay_p50_ms"][rows["interactive"] == kind] > term.most_ms + 50).any():
+            warnings.warn(
+                f"cost_delay is {term.label}, which levels off beyond {term.most_ms:g} ms. Some delays "
+                "here are longer, and it hardly tells those apart.",
+                stacklevel=4,
+            )
 
 
 def _load(model: PathLike, edition: int) -> qoe.Model:

@@ -3,45 +3,110 @@
 from __future__ import annotations
 
 import contextlib
-import functools
-import itertools
-from collections.abc import Callable, Generator, Hashable, Iterator
+import dataclasses
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
 
 import codec
-from codec.inner import Screen
-from experiments.scoring.metrics import as_footage
-from qoe.inner import Floats, Histogram, Luma, Pair, histogram, score_compression
+from codec.inner import Display, Refreshes, Screen, SourceOnDisplay, refreshed
+from experiments.scoring.metrics import Due, as_footage, drawn_pairs
+from experiments.scoring.reading import LumaAt, Pictures, luma_by_decoding, picture_by_decoding
+from qoe.inner import (
+    Floats,
+    Footage,
+    Histogram,
+    Luma,
+    Pair,
+    histogram,
+    repeat_period,
+    score_compression,
+)
 
-#: Starts a video from its first picture.
-Pictures = Callable[[], Iterator[codec.Picture]]
-#: Gives the luma at a display slot. The slots that it is asked for must not fall.
-LumaAt = Callable[[int], Luma]
+
+class Showing(NamedTuple):
+    """Which pictures of the loss-free decode compression is judged by."""
+
+    #: The first turn that counts.
+    first: int = 0
+    #: If the screen has a steady rate under the stream's, for how many turns its pictures stay,
+    #: and the frame that each turn then shows.
+    beat: int = 1
+    frames: tuple[int, ...] = ()
+    #: An SVC layer below the top.
+    layer: int | None = None
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """How a display draws a stream."""
+
+    #: That of the pictures on it. None is the stream's own.
+    size: tuple[int, int] | None = None
+    #: How many times it is drawn for each frame of the stream.
+    ratio: Fraction = Fraction(1)
+    #: Starts the source at that rate, if it is more than the stream's own frames repeated.
+    source: Callable[[], Refreshes] | None = None
+
+    @classmethod
+    def of_source(cls, source: SourceOnDisplay) -> Drawing:
+        return cls(_unless_own(source.size, source.sent.format), source.ratio, source.refreshes)
+
+    @classmethod
+    def of_stream(cls, stream: codec.Stream, display: Display | None) -> Drawing:
+        """For a stream that has no source but its own decode."""
+        if display is None:
+            return cls()
+        size = display.fit(stream.format)
+        return cls(_unless_own(size, stream.format), display.fps / stream.format.fps)
+
+
+def _unless_own(size: tuple[int, int], format: codec.VideoFormat) -> tuple[int, int] | None:
+    return None if size == (format.width, format.height) else size
 
 
 class References:
-    """A stream's source, and its loss-free decode where that is known.
+    """A stream's source, and its loss-free decode where that is known, at the display's size.
 
     This class decodes them whenever they are needed. Where many transmissions share a stream, a
     subclass keeps the pictures and the scores, which changes only the time taken.
     """
 
-    def __init__(self, source: Pictures, lossfree: Pictures | None) -> None:
-        self.source, self.lossfree = source, lossfree
+    def __init__(
+        self, source: Pictures, lossfree: Pictures | None, drawing: Drawing | None = None
+    ) -> None:
+        self.source, self.lossfree, self.drawing = source, lossfree, drawing or Drawing()
 
-    def compression_mos(self, screen: Screen, layer: int | None = None) -> float | None:
-        """Return the score of compression alone, unless the source is itself the decode.
+    def refreshes(self) -> Refreshes:
+        """Yield the source as the display would draw it."""
+        if self.drawing.source and self.drawing.ratio != 1:  # Otherwise it may be kept.
+            return self.drawing.source()
+        return refreshed(self.source(), self.drawing.ratio)
 
-        ``layer`` names an SVC layer below the top.
-        """
+    def footage(self, screen: Screen) -> Footage:
+        fps = screen.format.fps * self.drawing.ratio
+        return as_footage(dataclasses.replace(screen.format, fps=fps))
+
+    def compression_mos(self, screen: Screen, showing: Showing) -> float | None:
+        """Return the score of compression alone, unless the source is itself the decode."""
         if (lossfree := self.lossfree) is None or lossfree is self.source:
             return None
-        if layer is not None:
-            lossfree = screen.without_loss(layer).pictures
+        if showing.layer is not None:
+            lossfree = screen.without_loss(showing.layer).pictures
+        ratio, count = self.drawing.ratio, len(screen)
+
+        frames = showing.frames or range(count)
 
         def pairs() -> Iterator[Pair]:
-            return itertools.starmap(Pair, zip(self.source(), lossfree(), strict=True))
+            with contextlib.ExitStack() as stack:
+                picture_at = picture_by_decoding(stack, lossfree)
+                slots = range(showing.first, count)
+                turns = (Due(slot, slot, picture_at(frames[slot]), True) for slot in slots)
+                yield from (pair for _, pair in drawn_pairs(turns, self.refreshes))
 
-        return score_compression(pairs, as_footage(screen.format), len(screen))
+        drawn, period = round((count - showing.first) * ratio), showing.beat * repeat_period(ratio)
+        return score_compression(pairs, self.footage(screen), drawn, period)
 
     @contextlib.contextmanager
     def lumas(self) -> Iterator[tuple[LumaAt, LumaAt | None]]:
@@ -64,16 +129,3 @@ class References:
     def span_scores(self, key: Hashable, measure: Callable[[], Floats]) -> Floats:
         """Return the scores of a damaged span. An equal key always gives equal scores."""
         return measure()
-
-
-def luma_by_decoding(stack: contextlib.ExitStack, start: Pictures) -> LumaAt:
-    pictures = start()
-    assert isinstance(pictures, Generator)
-    stack.callback(pictures.close)
-    numbered: Iterator[tuple[int, codec.Picture]] = enumerate(pictures)
-
-    @functools.lru_cache(maxsize=1)
-    def luma(slot: int) -> Luma:
-        return next(picture.luma for number, picture in numbered if number == slot)
-
-    return luma

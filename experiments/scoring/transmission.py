@@ -5,22 +5,23 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 import codec
-from codec.inner import Screen, damaged_frames, judge_packets
+from codec.inner import Display, Screen, damaged_frames, judge_packets
 from experiments.columns.details import QUADRANT_COLUMNS
-from experiments.columns.lookup import find_column
-from experiments.columns.results import LAYERS, REPAIR
+from experiments.columns.lookup import since
+from experiments.columns.results import INTERACTIVE, LAYERS, REPAIR
 from experiments.columns.rounding import rounded
-from experiments.scoring import layers, pooling
+from experiments.scoring import delay, pooling
 from experiments.scoring.pictures import score_screen
 from experiments.scoring.recipe import EDITIONS, Recipe
 from experiments.scoring.references import References
+from experiments.sources.viewer import Viewer
 from experiments.tables.csv_text import to_csv
 from netsim.inner import frame_delays, repair_figures
 from vidqoe.playout import Playout
@@ -40,6 +41,7 @@ class Transmission:
     #: With no stream, the types of the log's frames, as ``damaged_frames`` takes them.
     frame_types: pd.DataFrame | None = None
     references: References | None = None
+    viewer: Viewer = dataclasses.field(default_factory=Viewer)
     #: Whether the log's two clocks agree.
     has_delay: bool = True
     #: Of a closed loop, all that crossed the links, and what the receiver sent back.
@@ -81,51 +83,99 @@ class Analysis:
     accounts: dict[str, dict[str, int]] = dataclasses.field(default_factory=dict, repr=False)
 
 
-def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
-    """Play the packets out, and give every figure of the recipe that can be known."""
-    screen = seconds = None
-    if transmission.stream:
-        screen = Screen.of(transmission.stream, transmission.log, transmission.settings)
-        log, frames, clip_s = screen.reception.log, screen.frames, float(screen.seconds.sum())
-    else:
-        log, fates, _, _ = judge_packets(transmission.log, Playout.of(transmission.settings))
-        frames = None if fates is None else _bare_frame_table(fates, transmission.frame_types)
-        clip_s = pooling.log_seconds(log)
+class _Played(NamedTuple):
+    """A transmission that has been played out. What its files cannot tell is None."""
 
-    figures = pooling.packet_figures(log)
-    if (wire := transmission.wire) is not None:
-        figures |= repair_figures(log, wire, transmission.feedback)
-    figures |= pooling.rate_figures(log if wire is None else wire, clip_s)
-    if frames is not None:
-        figures |= pooling.fate_figures(frames)
+    log: pd.DataFrame
+    screen: Screen | None
+    frames: pd.DataFrame | None
+    turns: delay.Turns | None
+    #: The first frame that counts.
+    first: int
+
+
+def score_transmission(transmission: Transmission, recipe: Recipe) -> Analysis:
+    """Play the packets out, and give every figure of the recipe that can be known.
+
+    The tables are whole, while the figures leave out the warm-up.
+    """
+    viewer, played = transmission.viewer, _play_out(transmission)
+    log, screen, frames, turns, first = played
+    figures, seconds = _delivery_figures(transmission, played), None
     if transmission.has_delay:
         seconds = pooling.network_seconds(log, recipe)
-        figures["fis_qos"] = seconds["fis_qos"].mean()
-        if frames is not None:
-            figures |= frame_delays(log)
-    else:
-        del figures["delay_ms"]
+        figures["fis_qos"] = seconds["fis_qos"][viewer.counts(seconds["second"])].mean()
 
     if screen and recipe.pictures:
-        seen, frames, seconds = score_screen(screen, transmission.references, seconds, recipe)
+        references = transmission.references
+        seen, frames, seconds = score_screen(screen, references, seconds, recipe, viewer)
         figures |= seen
-        if transmission.references and transmission.has_delay and figures["plr_pct"] == 100:
+        if references and transmission.has_delay and figures["plr_pct"] == 100:
             figures |= _WHEN_NOTHING_ARRIVES
-
-    if screen and screen.layers_shown:
-        figures |= layers.layer_figures(frames, screen)
+    if viewer.interactive and turns and "screen_delay_p50_ms" in figures:
+        turn_s = float(np.median(turns.seconds))
+        figures |= delay.interactive_figures(viewer.interactive, figures, turn_s)
+    if screen and frames is not None and screen.layers_shown:
+        figures |= pooling.layer_figures(frames[first:], screen)
     figures |= transmission.known
-    where_they_apply = [column.name for column in (*LAYERS, *REPAIR) if column.name in figures]
-    if (
-        transmission.stages
-        and recipe.pictures
-        and find_column("late_cause").since <= recipe.edition
-    ):
+
+    names = [*recipe.measured, *(each.name for each in (*LAYERS, *REPAIR) if each.name in figures)]
+    if viewer.interactive:
+        names += [column.name for column in INTERACTIVE]
+    if screen and recipe.scores_the_screen:
+        figures["display"] = str(viewer.display or Display.like(screen.reception.stream.format))
+        names.insert(0, "display")
+    if transmission.stages and recipe.pictures and since("late_cause") <= recipe.edition:
         log = log.assign(late_cause=_late_causes(log, transmission.stages))
-    row = rounded({name: figures.get(name) for name in (*recipe.measured, *where_they_apply)})
+    row = rounded({name: figures.get(name) for name in names})
     if frames is not None and recipe.edition < max(EDITIONS):
-        frames = frames[[name for name in frames if find_column(name).since <= recipe.edition]]
+        frames = frames[[name for name in frames if since(name) <= recipe.edition]]
     return Analysis(row | _predictions(transmission, row, recipe), log, frames, seconds)
+
+
+def _play_out(transmission: Transmission) -> _Played:
+    settings, viewer, references = (
+        transmission.settings,
+        transmission.viewer,
+        transmission.references,
+    )
+    if transmission.stream:
+        size = references.drawing.size if references else None
+        screen = Screen.of(transmission.stream, transmission.log, settings, size)
+        first, turns = viewer.first_counted(screen.captured_s), delay.Turns.of_screen(screen)
+        return _Played(screen.reception.log, screen, screen.frames, turns, first)
+    judged = judge_packets(transmission.log, Playout.of(settings))
+    if judged.fates is None:
+        return _Played(judged.log, None, None, None, 0)
+    frames, turns = (
+        _bare_frame_table(judged.fates, transmission.frame_types),
+        delay.Turns.of_log(judged),
+    )
+    first = viewer.first_counted(turns.captured_s) if viewer.warmup_s else 0
+    return _Played(judged.log, None, frames, turns, first)
+
+
+def _delivery_figures(transmission: Transmission, played: _Played) -> dict[str, Any]:
+    """Return all that needs no picture and no model."""
+    viewer, (whole_log, screen, frames, turns, first) = transmission.viewer, played
+    log = on_the_wire = pooling.after_warmup(whole_log, viewer)
+    figures = pooling.packet_figures(log)
+    if transmission.wire is not None:
+        assert transmission.feedback is not None
+        wire = pooling.after_warmup(transmission.wire, viewer, whole_log)
+        on_the_wire = wire[~wire["media"].between(0, len(whole_log) - len(log) - 1)]
+        feedback = pooling.after_warmup(transmission.feedback, viewer, whole_log)
+        figures |= repair_figures(log, on_the_wire, feedback)
+    clip_s = float(screen.seconds[first:].sum()) if screen else pooling.log_seconds(log)
+    figures |= pooling.rate_figures(on_the_wire, clip_s)
+    if frames is not None:
+        figures |= pooling.fate_figures(frames[first:])
+    if not transmission.has_delay:
+        del figures["delay_ms"]
+    elif frames is not None and turns:
+        figures |= frame_delays(log) | delay.screen_delays(turns, first)
+        figures["frames_in_time_pct"] = delay.in_time_pct(frames["fate"].to_numpy()[first:])
+    return figures
 
 
 def _late_causes(log: pd.DataFrame, stages: Callable[[], pd.DataFrame]) -> NDArray[Any]:

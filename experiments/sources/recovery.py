@@ -22,10 +22,10 @@ RAW_REMEDY = (
 _CONVERTED_REMEDY = "If the study was given a converted video, give it converted in the same way."
 
 
-def source_pictures(
+def source_video(
     configuration: Mapping[str, Any], name: str, stream: codec.Stream, clip: VideoLike | None
-) -> Iterator[codec.Picture]:
-    """Return the source of the clip called ``name``, given the manifest's configuration."""
+) -> codec.Video | None:
+    """Return what the encoder was given of the clip called ``name``, or None if there was none."""
     clips = [
         each
         for each in configuration["clips"]
@@ -33,13 +33,13 @@ def source_pictures(
     ]
     encoders = [condition["encoder"] for condition in configuration["conditions"]]
     if clip is None and not any(encoders):  # Sent as it is, so the database holds its pictures.
-        return codec.rebuild(stream)
+        return None
     video, sha = _checked(clip, clips)
     name, show_layer = Path(clips[0]["file"]).stem, configuration.get("show_layer")
     for settings, live in itertools.product(encoders, ("", FIXED, CONTROLLED)):
         medium = _medium(name, video, sha, settings, show_layer, live)
         if medium and f"{stream.path.stem}-".startswith(f"{medium.key}-"):
-            return medium.source.pictures() if medium.encoder else codec.rebuild(stream)
+            return medium.source if medium.encoder else None
     raise ValueError(
         f"{video.path} is in this study, but as it is read here it is not this sequence's source. "
         f"It may be another clip of the same name. {RAW_REMEDY} {_CONVERTED_REMEDY}"

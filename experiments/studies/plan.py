@@ -12,14 +12,23 @@ from typing import Any
 import pandas as pd
 
 import codec
-from codec.inner import VideoLike, as_video, file_of
+from codec.inner import SENT, Display, VideoLike, as_video, file_of
 from experiments.sources.flows import casts_of
 from experiments.sources.medium import Medium
+from experiments.sources.viewer import Viewer
 from experiments.studies.checks import check_packets, expected_packets, warn_of_idle_settings
 from experiments.studies.keys import keys_by_role, told_apart, with_stored_keys
 from experiments.studies.naming import clip_names, label_columns, transport_names
 from experiments.studies.run import Run
-from experiments.studies.study import Condition, Study, cases_of, playouts_of
+from experiments.studies.study import (
+    OF_WATCHING,
+    Condition,
+    Study,
+    cases_of,
+    playouts_of,
+    watching_given,
+)
+from experiments.studies.viewers import check_viewers, displays_of
 from experiments.tables.files import digest, sha256
 from netsim.inner import (
     LinkLike,
@@ -39,7 +48,8 @@ class Plan:
 
     ``stored`` is the text of the results that the study's folder holds, indexed by id. It keeps
     each of its rows' clip and labels with that row's id. ``own_keys`` is what the plan that made
-    those results had under that name.
+    those results had under that name. Without ``has_display``, as in an early edition, each stream
+    is judged as it was sent.
     """
 
     def __init__(
@@ -48,8 +58,10 @@ class Plan:
         reserved: Collection[str] = (),
         stored: pd.DataFrame | None = None,
         own_keys: Mapping[str, list[str]] | None = None,
+        *,
+        has_display: bool = True,
     ) -> None:
-        self.study = study
+        self.study, self._has_display = study, has_display
         self._stored = pd.DataFrame() if stored is None else stored
         self._clips = [_open(clip) for clip in study.clips]
         self._cases = list(cases_of(study))
@@ -62,6 +74,9 @@ class Plan:
         }
         self._names = self._clip_names()
         self._check_sizes()
+        self._media_by_clip = list(zip(*self._media.values(), strict=True))
+        if has_display:
+            check_viewers(study, self._media_by_clip)
         runs = with_stored_keys(list(self._runs(reserved)), own_keys or {})
         #: The network keys of the runs that have a user's own code, by their role.
         self.own_keys = keys_by_role(runs)
@@ -109,12 +124,22 @@ class Plan:
             for cast in self._casts(case.condition):
                 check_packets(sum(packets[clip] for clip in cast), len(cast))
 
+    def _viewers(self) -> Iterator[tuple[bool, dict[Medium, Viewer]]]:
+        """Yield each way of watching: whether its display was given, and each medium's viewer."""
+        for text in self.study.display:
+            displays: dict[Medium, Display | None] = {}
+            for media in self._media_by_clip:
+                displays |= displays_of(media, text if self._has_display else SENT)
+            for others in itertools.product(self.study.interactive, self.study.warmup_s):
+                yield text is not None, {m: Viewer(each, *others) for m, each in displays.items()}
+
     def _runs(self, reserved: Collection[str]) -> Iterator[Run]:
         study = self.study
         columns = label_columns(study.conditions, reserved)
         labels = dict(zip(map(id, study.conditions), columns, strict=True))
         names = transport_names([as_transport(each) for each in study.transports])
-        playouts = playouts_of(study)
+        playouts, ways = playouts_of(study), list(self._viewers())
+        watching = (*watching_given(study), "display") if self._has_display else ()
         for case in self._cases:
             chain, media = case.condition.chain, self._media[case.encoder, case.live]
             flows, links = count_receivers(chain), [link_identity(link) for link in chain]
@@ -141,7 +166,8 @@ class Plan:
                 }
                 sending = {key: int(value) for key, value in sending.items() if value is not None}
                 key = digest([medium.key for medium in cast], links, sending, int(seed))
-                for playout, conceal in itertools.product(playouts, study.conceal):
+                receivers = itertools.product(playouts, study.conceal, ways)
+                for playout, conceal, (is_display_given, viewers) in receivers:
                     yield Run(
                         media=cast,
                         clips=clips,
@@ -150,20 +176,23 @@ class Plan:
                         seed=int(seed),
                         sending=sending,
                         # In a loop, the deadline decides which packets are sent and repaired.
-                        network_key=digest(key, of_loop, playout.delay_ms) if loop else key,
+                        network_key=digest(key, of_loop, *playout.key) if loop else key,
                         playout=playout,
                         conceal=conceal,
                         flows=tuple(range(flows)) if study.ue is None else (study.ue,),
                         labels=labels[id(case.condition)],
                         loop=loops[playout],
                         loop_texts=texts,
+                        viewers=tuple(viewers[medium] for medium in cast),
+                        is_display_given=is_display_given,
+                        watching=watching,
                     )
 
     def configuration(self) -> dict[str, Any]:
         """Return the study as plain data, for the manifest. Its model is left to the caller."""
         study = self.study
         plain = {field.name: getattr(study, field.name) for field in dataclasses.fields(study)}
-        for axis in ("playout_ms", "conceal", "temporal_layers", "metrics"):
+        for axis in ("playout_ms", "conceal", "temporal_layers", "metrics", *OF_WATCHING):
             plain[axis] = list(plain[axis])
         plain["seeds"] = [int(seed) for seed in study.seeds]
         plain["model"], plain["back"] = None, _back_settings(study.back)

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import netsim
+from codec.inner import Display
 from experiments.sources.flows import sequence_id
 from experiments.sources.medium import Medium
+from experiments.sources.viewer import Viewer
 from experiments.tables.files import digest
 from netsim.inner import Loop, has_own_code
 from vidqoe.playout import Playout
@@ -35,6 +37,12 @@ class Run:
     loop: Loop | None = None
     #: The columns `transport` and `back`, where the study has them.
     loop_texts: Mapping[str, str] = field(default_factory=dict)
+    #: One for each flow.
+    viewers: tuple[Viewer, ...] = ()
+    #: Whether the user named the display. One that the study chose is no part of an id.
+    is_display_given: bool = False
+    #: Which of the columns `late`, `display`, `interactive` and `warmup_s` its rows have.
+    watching: tuple[str, ...] = ()
 
     @property
     def has_own_code(self) -> bool:
@@ -52,7 +60,12 @@ class Run:
 
     @functools.cached_property
     def key(self) -> str:
-        return digest(self.network_key, self.playout.delay_ms, self.conceal)
+        viewer, unusual = self.viewers[0], dict[str, Any]()
+        if self.is_display_given:
+            unusual["display"] = [str(each.display) for each in self.viewers]
+        if viewer.interactive or viewer.warmup_s:
+            unusual |= {"interactive": viewer.interactive, "warmup_s": viewer.warmup_s}
+        return digest(self.network_key, *self.playout.key, self.conceal, *unusual.items())
 
     @functools.cached_property
     def role(self) -> str:
@@ -60,7 +73,7 @@ class Run:
         if not self.has_own_code:
             return ""
         kinds = [type(link).__name__ for link in self.chain]
-        loop = [self.loop_texts, self.playout.delay_ms] if self.loop else []
+        loop = [self.loop_texts, *self.playout.key] if self.loop else []
         media = [each.key for each in self.media]
         return digest(media, kinds, self.labels, self.sending, self.seed, *loop)
 
@@ -73,7 +86,13 @@ class Run:
 
     def settings(self, flow: int) -> dict[str, Any]:
         """Return the columns that say what a sequence is."""
-        medium = self.media[flow]
+        medium, viewer = self.media[flow], self.viewers[flow]
+        watching = {
+            "late": self.playout.late,
+            "display": str(viewer.display or Display.like(medium.source.format)),
+            "interactive": viewer.interactive or "none",
+            "warmup_s": viewer.warmup_s,
+        }
         return {
             "id": self.sequence_id(flow),
             **self.labels,
@@ -86,4 +105,5 @@ class Run:
             **self.sending,
             "playout_ms": self.playout.delay_ms,
             "conceal": self.conceal,
+            **{name: watching[name] for name in watching if name in self.watching},
         }

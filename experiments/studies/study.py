@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import netsim
 from codec import Encoder
-from codec.inner import CONCEALMENTS, VideoLike, as_live, check_show_layer
+from codec.inner import CONCEALMENTS, VideoLike, as_display, as_live, check_show_layer
 from experiments.sources.medium import CONTROLLED, FIXED
+from experiments.sources.viewer import as_interactive, as_warmup_s
 from netsim.inner import (
     LinkLike,
     as_chain,
@@ -29,6 +30,10 @@ from vidqoe.playout import Playout
 
 MAX_SEQUENCES = 1_000_000
 MAX_PLAYOUT_MS = 3_600_000.0
+#: The settings of how a run is watched, each with its default.
+OF_WATCHING = {"late": "drop", "display": None, "interactive": None, "warmup_s": 0.0}
+#: The settings that take a list, and multiply the runs of each clip and condition.
+AXES = ("seeds", "transports", "playout_ms", "conceal", "temporal_layers", *OF_WATCHING)
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,15 @@ class Study:
             the place of the encoder's bit rate or CRF.
         back: The links that carry feedback to the sender. None is a fixed 20 ms, with a warning.
         playout_ms: How long after it was sent a frame is due, in milliseconds.
+        late: What the player does with a frame that comes after that: `drop` it, or `decode` it
+            and catch up.
         conceal: How a missing frame is hidden: `copy`, `freeze` or `decoder`.
+        display: Where the pictures are judged: a size and a rate such as `"1280x720@30"`,
+            `"source"` for the clip's own, or `"sent"` for each stream's own. None is the largest
+            size and the fastest rate at which the study sends the clip.
+        interactive: `call` or `game` also charges for delay, in `mos_interactive`. `call-low`,
+            `call-very-low` and `game-slow` are for those in which delay matters less.
+        warmup_s: How many seconds at the start are left out of every figure.
         temporal_layers: How many temporal layers are sent. None sends all.
         spatial_layers: How many spatial layers of an SVC stream are sent.
         quality_layers: How many quality layers of an SVC stream are sent.
@@ -112,7 +125,11 @@ class Study:
     transports: Sequence[str | netsim.Transport | None] = (None,)
     back: LinkLike | None = None
     playout_ms: Sequence[float] = (400.0,)
+    late: Sequence[str] = ("drop",)
     conceal: Sequence[str] = ("copy",)
+    display: Sequence[str | None] = (None,)
+    interactive: Sequence[str | None] = (None,)
+    warmup_s: Sequence[float] = (0.0,)
     temporal_layers: Sequence[int | None] = (None,)
     spatial_layers: int | None = None
     quality_layers: int | None = None
@@ -126,15 +143,7 @@ class Study:
     title: str = "Study"
 
     def __post_init__(self) -> None:
-        for key in (
-            "clips",
-            "conditions",
-            "seeds",
-            "transports",
-            "playout_ms",
-            "conceal",
-            "temporal_layers",
-        ):
+        for key in ("clips", "conditions", *AXES):
             values = getattr(self, key)
             if isinstance(values, str) or not hasattr(values, "__len__"):
                 object.__setattr__(self, key, [values])
@@ -143,6 +152,9 @@ class Study:
         conditions = [c if isinstance(c, Condition) else Condition(c) for c in self.conditions]
         object.__setattr__(self, "conditions", conditions)
         object.__setattr__(self, "transports", list(map(as_transport, self.transports)))
+        object.__setattr__(self, "display", list(map(as_display, self.display)))
+        object.__setattr__(self, "interactive", list(map(as_interactive, self.interactive)))
+        object.__setattr__(self, "warmup_s", list(map(as_warmup_s, self.warmup_s)))
         if self.back is not None:
             object.__setattr__(self, "back", as_chain(self.back))
         if isinstance(self.metrics, str):
@@ -157,6 +169,7 @@ class Study:
             )
         _check("seed", self.seeds, 0, 2**53)
         _check("playout_ms", self.playout_ms, 0.0, MAX_PLAYOUT_MS)
+        playouts_of(self)  # It refuses an unknown rule for late frames.
         _check("payload_bytes", [self.payload_bytes], 16, 65_000)
         _check("temporal_layers", [n for n in self.temporal_layers if n is not None], 1, 8)
         for key in ("spatial_layers", "quality_layers"):
@@ -179,7 +192,7 @@ class Study:
         """How many rows the results will have."""
         chains = [case.condition.chain for case in cases_of(self)]
         rows = sum(1 if self.ue is not None else count_receivers(chain) for chain in chains)
-        axes = (self.seeds, self.playout_ms, self.conceal, self.temporal_layers)
+        axes = [getattr(self, name) for name in AXES if name != "transports"]
         return rows * (1 if self.mix_clips else len(self.clips)) * math.prod(map(len, axes))
 
 
@@ -219,7 +232,12 @@ def cases_of(study: Study) -> Iterator[Case]:
 
 
 def playouts_of(study: Study) -> list[Playout]:
-    return [Playout(float(delay_ms)) for delay_ms in study.playout_ms]
+    return [Playout(float(delay_ms), late) for delay_ms in study.playout_ms for late in study.late]
+
+
+def watching_given(study: Study) -> list[str]:
+    """Return those settings of ``OF_WATCHING`` that are not left at their defaults."""
+    return [name for name, usual in OF_WATCHING.items() if set(getattr(study, name)) != {usual}]
 
 
 def combinations(table: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:

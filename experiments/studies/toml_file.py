@@ -17,7 +17,7 @@ from typing import Any
 import codec
 import netsim
 from codec.inner import SAMPLE_CLIPS
-from experiments.studies.study import MAX_SEQUENCES, Condition, Study, combinations
+from experiments.studies.study import AXES, MAX_SEQUENCES, Condition, Study, combinations
 from experiments.tables.text import read_text
 from netsim.inner import suggest
 from qoe.inner import SHIPPED
@@ -39,7 +39,11 @@ _PLAIN: dict[str, Any] = {
 _PLAIN |= dict.fromkeys(("payload_bytes", "spatial_layers", "quality_layers", "ue"), int)
 _AXES: dict[str, Any] = {
     "playout_ms": _NUMBER,
+    "late": str,
     "conceal": str,
+    "display": str,
+    "interactive": str,
+    "warmup_s": _NUMBER,
     "transports": str,
     "back": str,
     "temporal_layers": int,
@@ -95,8 +99,7 @@ def _study(document: dict[str, Any], file: Path) -> Study:
         key: settings.pop(key, [])
         for key in ("links", "back", "condition", "encoder", "vary", "as_is")
     }
-    axes = ["seeds", "transports", "playout_ms", "conceal", "temporal_layers"]
-    axes += [] if settings.get("mix_clips") else ["clips"]
+    axes = AXES if settings.get("mix_clips") else (*AXES, "clips")
     repeats = math.prod(len(settings[axis]) for axis in axes if axis in settings)
     conditions = list(_conditions(file.parent, repeats, **parts))
     return Study(**{"title": file.stem, **settings}, conditions=conditions)

@@ -1,9 +1,10 @@
 """What `experiments` may use of `qoe` beyond its public names. Users get no promise about it."""
 
-from qoe import overall, panel
+from qoe import overall, panel, seeing
 from qoe.column import Column
-from qoe.compression import TOP, score_compression
+from qoe.compression import TOP, repeat_period, score_compression
 from qoe.damage import inputs_among
+from qoe.delay import DELAY_TERMS, kept_by_delay
 from qoe.loading import SHIPPED, SHIPPED_FOLDER, model_file
 from qoe.metrics import alignment, stamps
 from qoe.metrics.catalogue import METRICS, find_metrics, measure

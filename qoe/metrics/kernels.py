@@ -53,10 +53,10 @@ def histogram(x: NDArray[np.uint8]) -> NDArray[np.int32]:
 
 
 @compiled
-def worst_cell_error(x: NDArray[np.uint8], y: NDArray[np.uint8], cells: int) -> float:
-    """Return the greatest mean squared error among ``cells`` by ``cells`` parts of the picture."""
+def cell_errors(x: NDArray[np.uint8], y: NDArray[np.uint8], cells: int) -> NDArray[np.float64]:
+    """Return the mean squared error in each of ``cells`` by ``cells`` parts of the picture."""
     height, width = x.shape
-    worst, sums = 0.0, np.zeros(width, np.int32)
+    errors, sums = np.empty((cells, cells)), np.zeros(width, np.int32)
     for cell_row in range(cells):
         top, bottom = cell_row * height // cells, (cell_row + 1) * height // cells
         sums[:] = 0
@@ -67,5 +67,5 @@ def worst_cell_error(x: NDArray[np.uint8], y: NDArray[np.uint8], cells: int) -> 
                 sums[i] += np.int32(difference * difference)
         for cell in range(cells):
             left, right = cell * width // cells, (cell + 1) * width // cells
-            worst = max(worst, sums[left:right].sum() / ((bottom - top) * (right - left)))
-    return worst
+            errors[cell_row, cell] = sums[left:right].sum() / ((bottom - top) * (right - left))
+    return errors

@@ -14,6 +14,7 @@ from codec.receiver.concealment import GREY, Shown
 from experiments.scoring.pictures import score_screen
 from experiments.scoring.recipe import make_recipe
 from experiments.scoring.references import References
+from experiments.sources.viewer import Viewer
 
 
 @pytest.fixture(scope="module")
@@ -75,6 +76,9 @@ def test_the_picture_scores_read_only_the_screen_and_the_source(clip, plain):
     )
     recipe = make_recipe(metrics=["ms_ssim"])
     by_loss = Screen(receive(plain, "drop frames=15"), "freeze")
-    figures = [score_screen(each, references, None, recipe)[0] for each in (by_loss, Stuck(plain))]
+    figures = [
+        score_screen(each, references, None, recipe, Viewer())[0]
+        for each in (by_loss, Stuck(plain))
+    ]
     assert figures[0] == figures[1]
     assert figures[0]["longest_freeze_ms"] == 9 * 1000 / 24 and figures[0]["cost_freezing"] > 0

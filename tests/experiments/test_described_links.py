@@ -50,7 +50,7 @@ experiments.send_video(clip, [Laser(), *more], out, encoder=encoder, report=Fals
 #: The presets with their commands and reports, the evidence, and the faults of earlier releases.
 MAY_NAME_LINKS = re.compile(
     r"__init__|__main__|recipes/(presets|varying|three_stages)|lte_sweep|netem_study|live/demo"
-    r"|pages/(stage_report|templates/stages)|pages/demo_caution|evidence/|bench|store/folder/corrections"
+    r"|pages/(stage_report|templates/stages)|pages/summary_cautions|evidence/|bench|store/folder/corrections"
     r"|running/cluster"  # Its hint tells Dask's scheduler from a cell's.
 )
 NAMES = re.compile(

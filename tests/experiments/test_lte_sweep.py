@@ -3,6 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from coded import skip_with_another_x264
+from released import editions
 from support import command, python
 
 import experiments
@@ -26,10 +27,20 @@ def test_the_default_sweep_has_the_released_results(default_sweep, release, net)
     skip_with_another_x264()
     released = pd.read_csv(Path(__file__).parents[1] / "released" / release / "default_sweep.csv")
     results = pd.read_csv(default_sweep / "results" / "lte_sweep" / "results.csv")
+    released = released.drop(columns=list(editions.RESCORED), errors="ignore")
     if net:
         results["mos_nn"] = qoe.load_model(net).predict(results, warn=False)
     # Single-precision kernels may differ in the last digit between processors.
     pd.testing.assert_frame_equal(results[released.columns], released, rtol=0, atol=1e-4)
+
+
+def test_in_the_edition_of_1_1_0_the_default_sweep_has_all_its_results(tmp_path):
+    skip_with_another_x264()
+    with editions.as_in_edition(2):
+        experiments.run_study(experiments.lte_study(), tmp_path, report=False)
+    results = pd.read_csv(tmp_path / "results.csv")
+    released = pd.read_csv(Path(__file__).parents[1] / "released" / "6e0a5db" / "default_sweep.csv")
+    pd.testing.assert_frame_equal(results, released, rtol=0, atol=1e-4)
 
 
 def test_the_default_sweep(default_sweep):

@@ -118,9 +118,11 @@ def test_a_freeze_in_a_still_scene_is_counted_and_costs_nothing(send, tmp_path):
 
 
 def test_shed_frames_are_no_freeze_but_are_not_free(send):
-    row = send("ideal", encoder=codec.Encoder(gop=12, b_frames=3), temporal_layers=1).row
+    encoder = codec.Encoder(gop=12, b_frames=3)
+    row = send("ideal", encoder=encoder, temporal_layers=1).row
     assert row["frames_shed"] > 24 and row["freezes"] == row["frames_damaged"] == 0
-    assert row["cost_freezing"] > 0.3 and row["cost_damage"] == 0
+    assert row["cost_freezing"] == row["cost_damage"] == 0
+    assert row["mos_overall"] < send("ideal", encoder=encoder).row["mos_overall"] - 0.3
 
 
 def test_when_nothing_arrives_the_score_is_1(send):

@@ -12,7 +12,7 @@ from support import command, texture
 
 import qoe
 from experiments.evidence.models import people
-from qoe import compression, overall
+from qoe import compression, overall, seeing
 
 shares = st.floats(0, 1)
 holds = st.lists(st.tuples(st.floats(0.01, 5), shares), max_size=8)
@@ -72,6 +72,11 @@ def test_the_line_in_vmaf_is_the_fit_to_avts_viewers(data):
 
 def test_compression_follows_waterloos_viewers(data):
     assert people.compression_against_viewers(data)["rmse"] <= 0.5
+
+
+def test_the_line_in_vmaf_chooses_the_size_that_avts_viewers_did(data):
+    found = people.sizes_against_viewers(data)
+    assert found["pairs"] == 28 and found["right"] >= 23 and found["rmse"] <= 0.62
 
 
 @pytest.mark.parametrize(
@@ -142,8 +147,10 @@ def test_noise_is_not_missed_and_a_small_moving_thing_is():
     moved = scene.copy()
     moved[100:110, 100:110] += 128
     assert qoe.psnr(scene, moved) > 35
-    assert overall.missed(scene, scene) == 0 and overall.missed(scene, noisy) < 0.01
-    assert overall.missed(scene, moved) > 0.95
+    same, by_noise, by_motion = (
+        seeing.missed(seeing.worst_error(scene, other)) for other in (scene, noisy, moved)
+    )
+    assert same == 0 and by_noise < 0.01 and by_motion > 0.95
 
 
 @given(st.floats(1, 4.78), shares, shares)

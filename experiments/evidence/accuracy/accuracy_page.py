@@ -9,6 +9,7 @@ from pathlib import Path
 
 from experiments.evidence.accuracy import (
     deployed,
+    displays,
     layers,
     loops,
     measures,
@@ -173,7 +174,11 @@ def write_validation_page(
     img = path.parent / "img"
     sections: dict[str, tuple[str, str, Iterable[Finding]]] = {
         "people": ("Against people", _PEOPLE, people.findings(data, jobs) if data else ()),
-        "overall": ("The overall score", _OVERALL, overall.findings(data, img / "vfd.png", jobs)),
+        "overall": (
+            "The overall score",
+            _OVERALL,
+            chain(displays.findings(data, jobs), overall.findings(data, img / "vfd.png", jobs)),
+        ),
         "net": ("The shipped net", _NET, net.findings(data, img / "pso.png", jobs)),
         "metrics": ("Metrics and fuzzy systems", _METRICS, measures.metric_findings(data)),
         "alarms": (

@@ -93,6 +93,30 @@ def compression_against_viewers(data: Path) -> dict[str, float]:
     )
 
 
+def sizes_against_viewers(data: Path) -> dict[str, float]:
+    """Return how often the line in VMAF orders two sizes as AVT's viewers did, with its agreement.
+
+    A clear pair has one source, codec and bit rate, and ratings that are at least 0.3 apart.
+    """
+    clips = _ratings(data, "avt_vqdb_uhd_1").merge(_ratings(data, "avt_vmaf"))
+    clips["ours"] = [compression_mos(0.0, vmaf) for vmaf in clips["vmaf_hd"]]
+    alike = ["test", "src", "video_codec", "video_target_bitrate"]
+    pairs = clips.query("test <= 3").merge(clips, on=alike).query("video_height_x < video_height_y")
+    theirs, ours = pairs["MOS_x"] - pairs["MOS_y"], pairs["ours_x"] - pairs["ours_y"]
+    is_right = (theirs * ours > 0)[theirs.abs() >= 0.3]
+    return {"pairs": len(is_right), "right": is_right.sum()} | agreement(
+        clips["ours"], clips["MOS"]
+    )
+
+
+def segments_against_viewers(data: Path, *, with_vqm: bool) -> dict[str, float]:
+    """Return the compression term's agreement on SQoE-II's distinct segments, of many sizes and rates."""
+    clips = _ratings(data, "waterloo_sqoe2_segments")
+    clips = clips.groupby(["kbps", "width", "fps", "qp", "vmaf"], as_index=False).mean()
+    ours = map(compression_mos, clips["vqm"] * with_vqm, clips["vmaf"])
+    return {"segments": len(clips)} | agreement(list(ours), 1 + 0.04 * clips["segment_mos"])
+
+
 def proxy_against_viewers(data: Path) -> dict[str, float]:
     return _curve_held_out(epfl(data), fit_epfl_proxy)
 
@@ -210,6 +234,24 @@ def findings(data: Path, jobs: int | None) -> Iterator[Finding]:
         told(compression_against_viewers(data)),
         "Waterloo's 60 clips without a stall, on 1 to 5, with the VQM and VMAF that its table "
         "gives; fitted to none, though we saw this figure when we chose to join the two",
+        "people",
+    )
+    sizes = sizes_against_viewers(data)
+    yield Finding(
+        "Its line in VMAF, across sizes",
+        "target: the viewers' size in 23 of 28 pairs, and RMSE 0.62",
+        f"{sizes['right']:.0f} of {sizes['pairs']:.0f}; {told(sizes)}",
+        "AVT-VQDB-UHD-1's 756 clips on a 2160p screen; a pair has one source, codec and bit rate, and "
+        "ratings 0.3 or more apart; the line was fitted to three of its four tests",
+        "people",
+    )
+    both, alone = (segments_against_viewers(data, with_vqm=each) for each in (True, False))
+    yield Finding(
+        "The compression term, across sizes and frame rates",
+        f"its line in VMAF alone: RMSE {alone['rmse']:.2f}",
+        told(both),
+        f"{both['segments']:.0f} segments of Waterloo's SQoE-II, from 270p to 1080p and 5 to 30 "
+        "frames/s, with the VQM and VMAF that its table gives; fitted to none",
         "people",
     )
     method = "LIVE-YT-HFR on 0 to 39, leaving one content out"

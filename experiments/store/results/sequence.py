@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import re
 import tempfile
+from collections import abc, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,10 +16,12 @@ import pandas as pd
 
 import codec
 import netsim
-from codec.inner import Screen, VideoLike, check_not_input
-from experiments.columns.lookup import about_the_scores, headline_columns
-from experiments.sources.recovery import RAW_REMEDY, possible_excerpts, source_pictures
-from experiments.store.folder.manifest import read_manifest
+from codec.inner import Display, Screen, SourceOnDisplay, VideoLike, check_not_input, refreshed
+from experiments.columns.lookup import about_the_scores, find_column, headline_columns
+from experiments.sources.matching import Excerpt
+from experiments.sources.recovery import RAW_REMEDY, possible_excerpts, source_video
+from experiments.sources.viewer import Viewer
+from experiments.store.folder.manifest import edition_of, read_manifest
 from experiments.store.folder.results_file import read_cells, typed
 from experiments.store.results.notebook import inline_html
 from experiments.store.results.replay import replay
@@ -87,18 +91,31 @@ class Sequence:
             raise ValueError(f"{self.folder} holds packet figures only, and no video.")
         return codec.Stream.load(self.folder / "streams" / f"{self._safe_name('stream')}.h264")
 
-    def received(self) -> Iterator[codec.Picture]:
-        """Yield the pictures that the viewer saw: exactly those that were scored."""
-        return screen_of(self).pictures()
+    def received(self, *, at_display: bool = False) -> Iterator[codec.Picture]:
+        """Yield the pictures that the viewer saw, one for each frame that was sent.
 
-    def sent(self) -> Iterator[codec.Picture]:
-        """Yield the pictures of the loss-free decode."""
-        return codec.rebuild(self.stream)
+        Args:
+            at_display: Scale and repeat them for the row's `display`. Those are exactly the
+                pictures that were scored. It changes nothing where the display is as sent.
+        """
+        if not at_display:
+            return screen_of(self).pictures()
+        return _drawn(self, screen_of(self, at_display=True).pictures())
 
-    def source(self, clip: VideoLike | None = None) -> Iterator[codec.Picture]:
-        """Yield the pictures before compression: exactly those that `psnr_db` compares with.
+    def sent(self, *, at_display: bool = False) -> Iterator[codec.Picture]:
+        """Yield the pictures of the loss-free decode.
 
-        They have the size, frame rate and length that were sent, so they pair with `received`.
+        Args:
+            at_display: As for `received`.
+        """
+        if not at_display:
+            return codec.rebuild(self.stream)
+        return _drawn(self, lossfree_screen_of(self).pictures())
+
+    def source(
+        self, clip: VideoLike | None = None, *, at_display: bool = False
+    ) -> Iterator[codec.Picture]:
+        """Yield the pictures before compression, which pair with those of `received`.
 
         Args:
             clip: The original file, which a database does not hold. It may have been moved or
@@ -106,20 +123,28 @@ class Sequence:
                 For a raw file in a capture's database, or in one from version 1.0.0, give it as
                 `codec.open_video` returns it, with the `raw_` arguments that were used. If the
                 study was given a converted video, give it converted in the same way.
+            at_display: Read it at the row's `display`, in place of the size and rate that were
+                sent. Those are exactly the pictures that `psnr_db` compares with.
 
         Raises:
             ValueError: The file's SHA-256 is not the one that the database stored, it is read in
                 another way than it was, or this is a capture that was analysed with no original.
         """
         configuration = read_manifest(self.folder)["configuration"]
+        display = display_of(self) if at_display else None
         if "inputs" not in configuration:
-            return source_pictures(configuration, self.row["clip"], self.stream, clip)
+            video = source_video(configuration, self.row["clip"], self.stream, clip)
+            if video is None:
+                return self.sent(at_display=at_display)
+            return _source_on(display, video, None) if display else video.pictures()
         # A capture's stream has no name that proves its source.
         for excerpt in possible_excerpts(configuration["inputs"], self.stream, clip):
-            pairs = zip(excerpt.pictures(), self.received(), strict=True)
-            errors = [mse(x.luma, y.luma) for x, y in pairs]
-            if np.allclose(errors, self.frames["mse"], rtol=0.01):
-                return excerpt.pictures()
+            if _was_scored_against(self, excerpt):
+                return (
+                    _source_on(display, excerpt.video, excerpt.frames)
+                    if display
+                    else excerpt.pictures()
+                )
         raise ValueError(f"That file does not give the scores that were stored. {RAW_REMEDY}")
 
     def pair(self, frame: int) -> tuple[codec.Picture, codec.Picture]:
@@ -158,7 +183,7 @@ class Sequence:
         return replay(self.folder, manifest, results, self.row)
 
     def write_video(self, path: PathLike) -> None:
-        """Write the received video.
+        """Write the received video, at the size and frame rate that were sent.
 
         Args:
             path: A file that ends in `.y4m` or `.yuv` for the exact pictures, `.mp4` for a
@@ -202,10 +227,71 @@ class Sequence:
         return from_csv(path, _WORDS)
 
 
-def screen_of(sequence: Sequence) -> Screen:
-    return Screen.of(sequence.stream, sequence.packets, sequence.row)
+def display_of(sequence: Sequence) -> Display | None:
+    """Return the display that it was judged at, unless that is the stream's own."""
+    sent = Display.like(sequence.stream.format)
+    if sequence.row.get("display", str(sent)) == str(sent):
+        return None
+    if edition_of(read_manifest(sequence.folder)) < find_column("display").since:
+        return None  # The column is a label of the user's.
+    display = Display.parse(sequence.row["display"], sent, sent)
+    # A rate is stored to five digits.
+    return (
+        dataclasses.replace(display, fps=sent.fps)
+        if abs(display.fps / sent.fps - 1) < 1e-4
+        else display
+    )
+
+
+def screen_of(sequence: Sequence, *, at_display: bool = False) -> Screen:
+    size = _size_on_display(sequence) if at_display else None
+    return Screen.of(sequence.stream, sequence.packets, sequence.row, size)
+
+
+def lossfree_screen_of(sequence: Sequence) -> Screen:
+    """It is at the display's size."""
+    return Screen(sequence.stream, size=_size_on_display(sequence))
 
 
 def video_fingerprint(sequence: Sequence) -> str:
     """Return a hash of all that decides the pictures. Equal hashes mean identical samples."""
-    return digest(sha256(sequence.stream.path), *screen_of(sequence).fingerprint())
+    display = display_of(sequence)
+    parts = [*screen_of(sequence).fingerprint(), *([str(display)] if display else [])]
+    return digest(sha256(sequence.stream.path), *parts)
+
+
+def _size_on_display(sequence: Sequence) -> tuple[int, int] | None:
+    display = display_of(sequence)
+    return display.fit(sequence.stream.format) if display else None
+
+
+def _drawn(sequence: Sequence, pictures: Iterator[codec.Picture]) -> Iterator[codec.Picture]:
+    if (display := display_of(sequence)) is None:
+        return pictures
+    drawn = refreshed(pictures, display.fps / sequence.stream.format.fps)
+    return (
+        codec.Picture(each.planes, dataclasses.replace(each.format, fps=display.fps))
+        for _, each in drawn
+    )
+
+
+def _source_on(
+    display: Display, video: codec.Video, frames: abc.Sequence[int] | None
+) -> Iterator[codec.Picture]:
+    return (picture for _, picture in SourceOnDisplay(video, display, frames).refreshes())
+
+
+def _was_scored_against(sequence: Sequence, excerpt: Excerpt) -> bool:
+    """Compare the stored error of each turn that counts, but for those of a screen that is behind."""
+    display = display_of(sequence) or Display.like(excerpt.video.format)
+    screen, errors = screen_of(sequence, at_display=True), defaultdict(list)
+    turns = enumerate(screen)
+    turn, shown = next(turns)
+    first = Viewer(warmup_s=sequence.row.get("warmup_s", 0)).first_counted(screen.captured_s)
+    for slot, source in SourceOnDisplay(excerpt.video, display, excerpt.frames).refreshes():
+        while turn < slot:
+            turn, shown = next(turns)
+        if slot >= first and shown.due(slot) == slot:
+            errors[slot].append(mse(source.luma, shown.picture.luma))
+    stored = sequence.frames["mse"][list(errors)]
+    return np.allclose([np.mean(each) for each in errors.values()], stored, rtol=0.01)

@@ -12,7 +12,7 @@ from experiments.columns.lookup import decimals, headline_columns
 from experiments.columns.results import COSTS
 from experiments.store.results.varying import varied_settings
 
-_FIRST = ("mos_overall", *COSTS)
+_FIRST = ("mos_interactive", "cost_delay", "mos_overall", *COSTS)
 
 
 def summarise(results: pd.DataFrame, configuration: Mapping[str, Any]) -> pd.DataFrame:

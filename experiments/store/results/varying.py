@@ -20,10 +20,9 @@ def dealt_settings(configuration: Mapping[str, Any]) -> list[str]:
     if not configuration.get("mix_clips"):
         return []
     encoders = [condition["encoder"] or {} for condition in configuration["conditions"]]
-    return [
-        "clip",
-        *(key for key in ("size", "fps") if not any(each.get(key) for each in encoders)),
-    ]
+    own = [key for key in ("size", "fps") if not any(each.get(key) for each in encoders)]
+    # A display that is the clip's own follows the clip.
+    return ["clip", *own, *(["display"] if len(configuration.get("display", ())) == 1 else [])]
 
 
 def independent(

@@ -1,11 +1,22 @@
-"""What a reader must know before comparing the cells of a database."""
+"""What a reader must know before comparing the rows of a database's summary."""
 
 from __future__ import annotations
 
+from experiments.columns.lookup import leading_score
+from experiments.comparing.cautions import unlike_rows
+from experiments.store.folder.manifest import edition_of
 from experiments.store.results.database import Database
+from experiments.store.results.varying import varied_settings
 
 
-def about_the_cells(database: Database) -> str:
+def about_the_summary(database: Database) -> list[str]:
+    results, manifest = database.results, database.manifest
+    keys = varied_settings(results, manifest["configuration"])
+    said = unlike_rows(results, keys, leading_score(results), edition_of(manifest))
+    return [*said, *filter(None, [_about_the_cells(database)])]
+
+
+def _about_the_cells(database: Database) -> str:
     """Return a caution if the conditions are cells with different UEs, as the demo's are."""
     configuration = database.manifest["configuration"]
     conditions = configuration.get("conditions", ())

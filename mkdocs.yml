@@ -28,6 +28,7 @@ nav:
       - which-scheduler.md
       - cell-capacity.md
       - Settings for a lossy link: lossy-link.md
+      - Size and frame rate: size-and-rate.md
       - viewing.md
       - scores.md
   - "Guides: simulate":

@@ -97,7 +97,9 @@ def test_the_example_in_a_commands_help_works(name, tmp_path):
     shell(example, tmp_path)
 
 
-@pytest.mark.parametrize("name", ["which-scheduler", "cell-capacity", "lossy-link"])
+@pytest.mark.parametrize(
+    "name", ["which-scheduler", "cell-capacity", "lossy-link", "size-and-rate"]
+)
 def test_a_guide_goes_from_its_question_to_its_figure(name, tmp_path):
     text = (ROOT / "docs" / f"{name}.md").read_text()
     (commands,) = re.findall(r"(?ms)^```sh\n(.*?)^```", text)
@@ -110,5 +112,6 @@ def test_a_guide_goes_from_its_question_to_its_figure(name, tmp_path):
         "which-scheduler": r"Round robin .* -0\.[2-6].*\n *Max C/I .* \+0\.[3-7]",
         "cell-capacity": "9 is the most that satisfies 90 %",
         "lossy-link": r"nack +15 +500 +4\.[5-7](.|\n)*n=13 +15 +800 +1\.",
+        "size-and-rate": r"12\.5 +200 +320x180 +3\.[34](.|\n)*25 +1000 +640x360 +4\.[45]",
     }
     assert re.search(conclusions[name], printed)

@@ -10,6 +10,7 @@ from experiments.columns import details, results
 from qoe.inner import DELAY_TERMS, METRICS, Column, find_metrics
 
 _FIELDS = ["name", "unit", "label", "better", "meaning"]
+_MOST_DISPLAYS = 4
 _IN_EVERY_DATABASE = (
     *results.SETTINGS,
     *results.CELL_UE,
@@ -65,9 +66,20 @@ def about_the_scores(table: pd.DataFrame) -> str:
         if "mos_overall" in table:
             words += " mos_overall is empty where there is no source to judge compression by."
         words += " mos_proxy is damage only: it does not see compression."
+    words += about_the_display(table)
     if labels := delay_labels(table):
         words += f" cost_delay is {labels}, and has not been checked against viewers of video."
     return words
+
+
+def about_the_display(table: pd.DataFrame) -> str:
+    """Return a sentence with a space before it, if the pictures were scored at a display."""
+    # An edition that lacks the screen's delay may have a label of the user's that is named so.
+    if not {"display", "screen_delay_p50_ms", "psnr_db"} <= set(table):
+        return ""
+    displays = table["display"][table["psnr_db"].notna()].unique().tolist()
+    listed = ", ".join(displays[:_MOST_DISPLAYS]) + " and others" * (len(displays) > _MOST_DISPLAYS)
+    return f" The pictures are judged at {listed}." if displays else ""
 
 
 def delay_labels(table: pd.DataFrame) -> str:

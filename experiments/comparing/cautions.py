@@ -8,7 +8,7 @@ import pandas as pd
 
 from codec.inner import is_same_shape
 from experiments.columns import results
-from experiments.columns.lookup import metric_columns
+from experiments.columns.lookup import about_the_display, delay_labels, metric_columns
 
 _MOST_LISTED = 4
 #: Lengths that differ by less are one, since a clip is cut to whole frames.
@@ -21,6 +21,14 @@ _OF_PICTURES = {
     "mos",
     "dmos",
 } - {"freezes", "frozen_pct", "longest_freeze_ms"}
+
+
+def what_is_judged(rows: pd.DataFrame, score: str) -> str:
+    """Return the sentences that must go with this score wherever it is quoted, if there are any."""
+    words = about_the_display(rows) if score in _OF_PICTURES else ""
+    if score in (column.name for column in results.INTERACTIVE):
+        words += f" The cost of delay is {delay_labels(rows)}."
+    return words.strip()
 
 
 def unlike_rows(rows: pd.DataFrame, keys: Sequence[str], score: str, edition: int) -> list[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from experiments.columns.lookup import find_column, leading_score
 from experiments.comparing import statistics
-from experiments.comparing.cautions import unlike_rows
+from experiments.comparing.cautions import unlike_rows, what_is_judged
 from experiments.comparing.layout import Layout, find_name, find_value, lay_out
 from experiments.comparing.settings import label_of, setting_in_words, value_in_words
 from experiments.store.folder.manifest import edition_of
@@ -34,6 +34,8 @@ class Compared:
     share_pct: float
     capacity: pd.DataFrame | None
     notes: list[str]
+    #: At which display the score is taken, and after whose term for delay.
+    judged: str
 
     @property
     def is_a_mos(self) -> bool:
@@ -89,7 +91,16 @@ def compared(
     if not find_column(score).better and not _is_a_mos(score):
         notes.append(f"A higher {score} is taken to be better.")
     return Compared(
-        table, layout.by, layout.others, score, baseline, satisfied, share_pct, capacity, notes
+        table,
+        layout.by,
+        layout.others,
+        score,
+        baseline,
+        satisfied,
+        share_pct,
+        capacity,
+        notes,
+        what_is_judged(layout.rows, score),
     )
 
 

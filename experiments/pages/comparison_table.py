@@ -48,7 +48,7 @@ def caption(comparison: Compared) -> str:
         words.append(f"A viewer is satisfied with {comparison.satisfying}.")
     if comparison.score.startswith("mos_"):
         words.append(f"{comparison.score} is a model's estimate, not a rating by viewers.")
-    return " ".join([*words, *comparison.notes])
+    return " ".join(filter(None, [*words, comparison.judged, *comparison.notes]))
 
 
 def sentences(comparison: Compared) -> list[str]:

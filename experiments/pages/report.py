@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from experiments.columns.lookup import (
+    about_the_display,
     decimals,
     delay_labels,
     find_column,
@@ -29,7 +30,6 @@ from experiments.pages.comparison_figure import MOST_PANELS, draw_comparison, li
 from experiments.pages.comparison_table import in_words, sentences
 from experiments.pages.summary_cautions import about_the_summary
 from experiments.pages.videos import video_uri
-from experiments.store.folder.manifest import edition_of
 from experiments.store.results.database import Database
 from experiments.store.results.sequence import Sequence, screen_of
 from experiments.store.results.summary import headline
@@ -77,7 +77,7 @@ def write_report(database: Database, call_all: CallAll = one_by_one) -> None:
         comparison=made["comparison"],
         conditions=_conditions(results),
         cautions=about_the_summary(database),
-        displays=results["display"].unique() if _has_display(database) else [],
+        about_the_display=about_the_display(results),
         delay_labels=delay_labels(results),
         more_rows=max(0, len(summary) - _MAX_TABLE_ROWS),
         figures={name: made[name] for name in charts if made[name]},
@@ -87,11 +87,6 @@ def write_report(database: Database, call_all: CallAll = one_by_one) -> None:
         manifest=database.manifest,
         links=results["link"].unique()[:_MAX_TABLE_ROWS],
     )
-
-
-def _has_display(database: Database) -> bool:
-    is_scored = "psnr_db" in database.results and "display" in database.results
-    return is_scored and edition_of(database.manifest) >= find_column("display").since
 
 
 def _part(make: Callable[..., Any], *arguments: Any) -> Part:

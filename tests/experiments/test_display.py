@@ -137,7 +137,8 @@ def test_a_study_that_varies_size_and_rate_takes_the_largest_and_says_so():
     results = database.results
     assert set(results["display"]) == {"352x288@24"}
     assert results["mos_overall"].idxmax() == 3 and results["mos_overall"].idxmin() == 0
-    assert not any("display" in note for note in experiments.compare_settings("out", "size").notes)
+    comparison = experiments.compare_settings("out", "size")
+    assert "judged at 352x288@24." in str(comparison) and "different" not in str(comparison)
 
 
 @pytest.mark.parametrize(

@@ -20,12 +20,12 @@ _SAMPLES = {
     "bikes": ("160x68", "320x136", "640x272"),
 }
 _OUTSIDE = {"clips/bbb_480p_30s.mp4": ("256x144", "426x240", "854x480")}
-_KBPS, _FPS, _AMPLE_KBPS, _SECONDS = (20, 60, 200, 600, 2000), (3, 10, 30), 4000, 4
+_KBPS, _FPS, _AMPLE_KBPS, _SECONDS = (20, 60, 200, 600, 4000), (3, 10, 30), 4000, 4
 
 
 def clips_with_sizes(data: Path | None) -> dict[VideoLike, tuple[str, ...]]:
-    outside = {data / name: sizes for name, sizes in _OUTSIDE.items()} if data else {}
-    return {**outside, **_SAMPLES}
+    outside = [(data / name, sizes) for name, sizes in _OUTSIDE.items()] if data else []
+    return dict([*outside, *_SAMPLES.items()])
 
 
 def _results(clip: VideoLike, encoders: list[codec.Encoder], jobs: int | None) -> pd.DataFrame:

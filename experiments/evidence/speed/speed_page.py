@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import platform
 import re
 import sys
@@ -32,7 +33,7 @@ This page tells you how long vidqoe's work takes, and how that compares with oth
 measured on {machine}, with Python {python}. This command writes it, in about
 60 minutes:
 
-    vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM --release FOLDER
+    vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM --release FOLDER ...
 
 ## Beside other tools
 
@@ -74,7 +75,7 @@ def write_speed_page(
     parts: str | Sequence[str] = SPEED,
     ns3_lte: PathLike | None = None,
     ns3_wifi: PathLike | None = None,
-    release: PathLike | None = None,
+    release: PathLike | Sequence[PathLike] | None = None,
     progress: bool = False,
 ) -> None:
     """Measure speed and memory beside the peers, and write the Markdown page that lists them.
@@ -87,7 +88,8 @@ def write_speed_page(
             `watch` to measure.
         ns3_lte: The built ns-3 program for the LTE cell. Without it, that peer is left out.
         ns3_wifi: The built ns-3 program for 802.11.
-        release: A folder with the source of release 1.0.0, to time its sweep beside ours.
+        release: A folder with the source of an earlier release, or several, to time its sweep
+            beside ours.
         progress: Print each line as it is measured.
 
     Examples:
@@ -97,7 +99,8 @@ def write_speed_page(
     parts = checked(parts, SPEED)
     check_not_stored(Path(out))
     lte, wifi = _program(ns3_lte), _program(ns3_wifi)
-    earlier = _source(release)
+    folders = [release] if isinstance(release, str | os.PathLike) else release or ()
+    earlier = list(map(_source, folders))
     ratios: list[Row] = []
     others: list[Row] = []
     with tempfile.TemporaryDirectory() as name:
@@ -144,9 +147,7 @@ def _program(path: PathLike | None) -> Path | None:
     return program.absolute()
 
 
-def _source(folder: PathLike | None) -> Path | None:
-    if folder is None:
-        return None
+def _source(folder: PathLike) -> Path:
     if not ((source := Path(folder).expanduser()) / "experiments" / "lte_sweep.py").is_file():
         raise FileNotFoundError(
             f"{source} does not hold vidqoe's source. Give a checkout's folder."

@@ -1,11 +1,12 @@
-"""The speed of whole sweeps, against the tools that they replace and against release 1.0.0."""
+"""The speed of whole sweeps, against the tools that they replace and against earlier releases."""
 
 from __future__ import annotations
 
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+import tomllib
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import imageio_ffmpeg
@@ -27,6 +28,8 @@ from experiments.store.results.database import load_database
 
 ROUNDS = 3
 _CELLS, _SEEDS = 7, 10
+#: The most that compiling and the default sweep may take, against a release that did less.
+_TARGETS = {"release 1.0.0": (0.5, 1.25)}
 _PSNR_AND_SSIM = "[0:v]split[a][b];[1:v]split[c][d];[a][c]psnr;[b][d]ssim"
 
 
@@ -55,17 +58,18 @@ class _Sweep:
         self._cache = tempfile.mkdtemp(dir=self._scratch)
 
 
-def sweep_rows(scratch: Path, ns3_lte: Path | None, release: Path | None) -> Iterator[Row]:
+def sweep_rows(scratch: Path, ns3_lte: Path | None, releases: Sequence[Path]) -> Iterator[Row]:
     ours = _Sweep(scratch)
     compiling, default = "Compiling, in a first run on two workers", "The default `lte_sweep`"
-    if release:
-        earlier = _Sweep(scratch, release)
+    for release in releases:
+        earlier, name = _Sweep(scratch, release), f"release {_version(release)}"
+        most_compiling, most_time = _TARGETS.get(name, (None, 1.0))
         ours_s, earlier_s = in_turns(ROUNDS, ours.compiling_s, earlier.compiling_s)
-        yield costlier(compiling, ours_s, "release 1.0.0", earlier_s, 0.5)
+        yield costlier(compiling, ours_s, name, earlier_s, most_compiling)
         ours_s, earlier_s = in_turns(ROUNDS, ours.one_worker_s, earlier.one_worker_s)
-        yield costlier(default, ours_s, "release 1.0.0", earlier_s, 1.25)
-    else:
-        yield alone(compiling, [ours.compiling_s()], "release 1.0.0")
+        yield costlier(default, ours_s, name, earlier_s, most_time)
+    if not releases:
+        yield alone(compiling, [ours.compiling_s()], "an earlier release")
 
     passes, ten_seeds = _ffmpeg_passes(ours.out, scratch), ("--seeds", f"1-{_SEEDS}")
     peer_s, default_s, one, two = list[float](), list[float](), list[Usage](), list[Usage]()
@@ -88,6 +92,10 @@ def sweep_rows(scratch: Path, ns3_lte: Path | None, release: Path | None) -> Ite
     peak_mb = max(usage.memory_mb for usage in (*one, *two))
     work = f"The same on two workers, in wall time; the largest process takes {peak_mb:.0f} MB"
     yield faster(work, two_s, "one worker", one_s, 1.8)
+
+
+def _version(checkout: Path) -> str:
+    return str(tomllib.loads((checkout / "pyproject.toml").read_text())["project"]["version"])
 
 
 def _ffmpeg_passes(database: Path, scratch: Path) -> list[list[object]]:

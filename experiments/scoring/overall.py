@@ -55,9 +55,14 @@ def _over_time(screen: Screen, turns: dict[Any, Any], first: int) -> _Pooled:
         turns[IS_HOLD] == 1,
         np.arange(len(turns["seconds"])),
     )
-    starts = np.flatnonzero((turns[IS_REPEAT] == 0) | (slots == 0))
+    # A span is scored without the turn before it, so a key frame that is shown always ends a stay.
+    is_key = (screen.frames["type"].to_numpy()[first:] == "I") & ~is_hold
+    starts = np.flatnonzero((turns[IS_REPEAT] == 0) | is_key | (slots == 0))
     stays = np.diff(starts, append=len(slots))
-    beat = overall.steady_beat(stays, float(1 / screen.format.fps), screen.longest_base_step)
+    # A scene that stands still by itself says nothing of the frame rate.
+    is_telling = (stays == 1) | np.logical_or.reduceat(is_hold, starts)
+    turn_s = float(1 / screen.format.fps)
+    beat = overall.steady_beat(stays[is_telling], turn_s, screen.longest_base_step)
     repeats = np.where(is_hold, slots - starts.repeat(stays), 0)
     showing = Showing(first)
     if (repeats % beat).any():

@@ -117,6 +117,13 @@ def test_a_steady_frame_rate_costs_the_same_at_any_length(tmp_path, changes, set
     assert found[0]["cost_freezing"] == found[1]["cost_freezing"] == 0
 
 
+def test_a_still_scene_with_frequent_key_frames_is_no_low_frame_rate(tmp_path):
+    clip = written([slide(1)] * 41 + [slide(2)] * 49, tmp_path / "slides.y4m")
+    encoder = codec.Encoder(gop=10, b_frames=0, crf=0)
+    found = scores(clip, encoder, ["drop frames=41-49", "drop frames=5,15,25,35,41-49"], tmp_path)
+    assert found["cost_freezing"][0] == found["cost_freezing"][1] > 0.5
+
+
 def test_a_freeze_still_costs_at_a_low_frame_rate(tmp_path):
     links, encoder = ["ideal", "drop frames=30-59"], codec.Encoder(size="88x72")
     clean, frozen = scores("carphone_pristine", encoder, links, tmp_path, temporal_layers=1).iloc

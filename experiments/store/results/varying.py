@@ -21,8 +21,10 @@ def dealt_settings(configuration: Mapping[str, Any]) -> list[str]:
         return []
     encoders = [condition["encoder"] or {} for condition in configuration["conditions"]]
     own = [key for key in ("size", "fps") if not any(each.get(key) for each in encoders)]
-    # A display that is the clip's own follows the clip.
-    return ["clip", *own, *(["display"] if len(configuration.get("display", ())) == 1 else [])]
+    # A display that is the clip's own follows the clip. An early edition may have a label so named.
+    is_a_label = any("display" in each["labels"] for each in configuration["conditions"])
+    is_dealt = len(configuration.get("display", ())) == 1 and not is_a_label
+    return ["clip", *own, *(["display"] if is_dealt else [])]
 
 
 def independent(

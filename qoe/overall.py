@@ -21,23 +21,30 @@ _SHORT_HARM, _LONG_HARM = ((_UNIMPAIRED_MOS - 1) / (mos - 1) - 1 for _, mos in (
 _POWER = math.log(_LONG_HARM / _SHORT_HARM) / math.log(_LONG[0] / _SHORT[0])
 
 _MOST_ABOVE_MS_SSIM = 0.35  # The most among the clips of EPFL-PoliMI is 0.32.
-_LEAST_STEADY_STAYS = 3
+_LEAST_STEADY_STAYS, _STEADY_SHARE_OF_PICTURES, _STEADY_STAY_S = 3, (0.1, 0.25), (_SHORT[0], 0.5)
 
 
-def steady_beat(stays: NDArray[np.intp], turn_s: float, longest_step: int) -> int:
-    """Return for how many turns pictures stay as a rule, given how long each did. That is no freeze.
+def steady_beat(stays: NDArray[np.intp], turn_s: float, longest_step: int) -> tuple[int, float]:
+    """Return for how many turns pictures stay as a rule, and how far that is a frame rate, from 0 to 1.
 
     It is the longest stay that comes again and again, and takes over a third of the time for which
-    the video plays. Random loss does not reach that share. A stay that is longer than the shortest
-    rated freeze cannot be the rule, unless the stream's layers allow for steps that long.
+    the video plays. Random loss does not reach that share. Stays that lie between stretches of full
+    motion are freezes. So are those that are longer than the shortest rated freeze, unless the
+    stream's layers allow for steps that long. Both limits are gradual, so that no score jumps at them.
 
-    >>> [steady_beat(np.array(stays * 5), 1 / 30, 1) for stays in ([1, 1, 1, 1, 1, 2], [3, 3, 2, 1])]
-    [1, 3]
+    >>> patterns = ([1, 1, 1, 1, 1, 2], [3, 3, 2, 1], [10, *[1] * 10])
+    >>> [steady_beat(np.array(stays * 5), 1 / 30, 1) for stays in patterns]
+    [(1, 0.0), (3, 1.0), (1, 0.0)]
     """
-    counts = np.bincount(stays[stays <= max(longest_step, _SHORT[0] / turn_s)], minlength=1)
+    counts = np.bincount(stays[stays <= max(longest_step, _STEADY_STAY_S[1] / turn_s)], minlength=1)
     turns = counts * np.arange(len(counts))
-    is_steady = (counts >= _LEAST_STEADY_STAYS) & (3 * turns > turns.sum())
-    return int(np.flatnonzero(is_steady).max(initial=1))
+    is_usual = (counts >= _LEAST_STEADY_STAYS) & (3 * turns > turns.sum())
+    if (beat := int(np.flatnonzero(is_usual).max(initial=1))) == 1:
+        return 1, 0.0
+    weight = np.interp(counts[beat] / counts.sum(), _STEADY_SHARE_OF_PICTURES, (0, 1))
+    if beat > longest_step:
+        weight *= np.interp(beat * turn_s, _STEADY_STAY_S, (1, 0))
+    return (beat, float(weight)) if weight else (1, 0.0)
 
 
 def kept_by_freezing(holds: Iterable[tuple[float, float]], clip_s: float) -> float:

@@ -15,7 +15,7 @@ _CELLS = 8
 # A change counts as half seen at 31 dB, where Zheng et al.'s scale reaches "slightly annoying".
 _HALF_SEEN_MSE = 255**2 / 10**3.1
 # Two encodings of one still picture differ by up to about 2 dB in their worst part.
-_UNSEEN_RATIO, _SEEN_RATIO, _LEAST_MSE = 1.6, 2.5, 2.0
+_UNSEEN_RATIO, _SEEN_RATIO, _LEAST_MSE = 1.7, 2.0, 2.0
 _MOST_CHANGE_IN_A_HOLD = 0.05
 
 

@@ -24,6 +24,7 @@ from codec.video.display import (
     Display,
     Refreshes,
     SourceOnDisplay,
+    ThinnedOnDisplay,
     as_display,
     display_cautions,
     own_display,

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import itertools
 import math
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TypeVar
 
 from codec.video.limits import as_frame_rate
 from codec.video.picture import Picture, VideoFormat, is_same_shape, parse_size, with_size
@@ -17,6 +19,9 @@ from codec.video.reader import Video, conversions, file_of, one_pass
 SOURCE, SENT = "source", "sent"
 #: Each picture that a display draws, with the frame of the stream in whose turn it is drawn.
 Refreshes = Generator[tuple[int, Picture], None, None]
+_T = TypeVar("_T")
+#: At a lower rate, each picture stays for longer than the shortest rated freeze.
+_SLOWEST_MOTION_FPS = Fraction(11, 4)
 
 
 @dataclass(frozen=True)
@@ -38,18 +43,17 @@ class Display:
         ['1280x720@25', '352x288@25', '640x360@29.97']
         """
         plain = _plain(text)
-        if plain in (SOURCE, SENT):
-            return source if plain == SOURCE else sent
         size, has_rate, rate = plain.partition("@")
+        named = {SOURCE: source, SENT: sent}.get(size)
         try:
-            width, height = parse_size(size)
-            fps = as_frame_rate(_number(rate)) if has_rate else source.fps
+            width, height = (named.width, named.height) if named else parse_size(size)
+            fps = as_frame_rate(_number(rate)) if has_rate else (named or source).fps
         except ValueError as error:
             raise ValueError(
                 f"display={text} cannot be read: {error} A display is {SOURCE}, {SENT}, or a size "
                 "and a rate such as 1280x720@30."
             ) from None
-        if width % 2 or height % 2:
+        if not named and (width % 2 or height % 2):
             raise ValueError(f"display={text} is odd; pictures in 4:2:0 need even sides.")
         return cls(width, height, fps)
 
@@ -71,8 +75,9 @@ class Display:
 
 def _number(text: str) -> float:
     try:
-        return float(text.removesuffix("fps").removesuffix("hz"))
-    except ValueError:
+        frames, _, seconds = text.removesuffix("fps").removesuffix("hz").partition("/")
+        return float(frames) / float(seconds or 1)
+    except (ValueError, ZeroDivisionError):
         raise ValueError(f"{text!r} is not a frame rate.") from None
 
 
@@ -106,12 +111,17 @@ def display_cautions(display: Display, sent: Video) -> Iterator[str]:
     if (width, height) != (display.width, display.height):
         yield (
             f"{name} at {sent.format.width}x{sent.format.height} has another shape than the display, "
-            f"{display}, and fills {width}x{height} of it. Only that part is judged, so what was "
-            "cropped away costs nothing."
+            f"{display}, and fills {width}x{height} of it. Only that part is judged, so anything "
+            "that was cropped away costs nothing."
+        )
+    if sent.format.fps < min(display.fps, stored.fps, _SLOWEST_MOTION_FPS):
+        yield (
+            f"At {float(sent.format.fps):g} frames/s, {name} is a slide show. Its rate is charged as "
+            "compression, which is probably far too kind: no rating under 5 frames/s checks that."
         )
 
 
-def refreshed(pictures: Iterable[Picture], ratio: Fraction) -> Refreshes:
+def refreshed(pictures: Iterable[_T], ratio: Fraction) -> Generator[tuple[int, _T], None, None]:
     """Repeat or drop pictures, for a display that is ``ratio`` times as fast."""
     slots = _slots(ratio)
     wanted = next(slots)
@@ -157,8 +167,10 @@ class SourceOnDisplay:
 
     def refreshes(self) -> Refreshes:
         """Yield the source at the display's own rate."""
-        drawn = enumerate(self.video.pictures()) if self.ratio == 1 else self._refreshes()
-        yield from self._of_the_stream(drawn)
+        if self.ratio > 1:
+            yield from self._of_the_stream(self._refreshes())
+        else:
+            yield from refreshed(self.turns(), self.ratio)
 
     def _refreshes(self) -> Refreshes:
         """A clip that is looped starts again when the one that was sent does, so none can drift."""
@@ -188,3 +200,29 @@ class SourceOnDisplay:
                 return
             if frame in slots:
                 yield slots[frame], picture
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThinnedOnDisplay(SourceOnDisplay):
+    """The source of a slower stream that has its ``frames``, which need not be evenly spaced."""
+
+    #: The stream's rate. ``sent`` has the file's.
+    fps: Fraction
+
+    @property
+    def ratio(self) -> Fraction:
+        return self.display.fps / self.fps
+
+    def refreshes(self) -> Refreshes:
+        """Each belongs to the stream's frame that is nearest in time."""
+        if self.ratio <= 1:
+            yield from super().refreshes()
+            return
+        assert self.frames
+        step, gap = self.sent.format.fps / self.display.fps, self.sent.format.fps / self.fps
+        middles = [Fraction(a + b, 2) for a, b in itertools.pairwise(self.frames)]
+        for number, picture in enumerate(one_pass(self.video, self.display.fps).pictures()):
+            if number * step >= self.frames[-1] + gap:
+                return
+            if number * step > self.frames[0] - gap / 2:
+                yield bisect.bisect_left(middles, number * step), picture

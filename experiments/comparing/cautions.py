@@ -28,6 +28,8 @@ def what_is_judged(rows: pd.DataFrame, score: str) -> str:
     words = about_the_display(rows) if score in _OF_PICTURES else ""
     if score in (column.name for column in results.INTERACTIVE):
         words += f" The cost of delay is {delay_labels(rows)}."
+    elif score == "mos_overall" and "cost_delay" in rows:
+        words += " mos_overall leaves delay out, which --score mos_interactive or cost_delay shows."
     return words.strip()
 
 

@@ -9,14 +9,26 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import codec
-from codec.inner import Display, SourceOnDisplay, display_cautions, own_display, with_size
+from codec.inner import (
+    Display,
+    SourceOnDisplay,
+    ThinnedOnDisplay,
+    display_cautions,
+    file_of,
+    own_display,
+    with_size,
+)
 from experiments.field.pairing import Pairing
 from experiments.scoring.metrics import Due, as_footage, drawn_pairs, measure_drawn
-from qoe.inner import TOP, Measurement, Pair, mse, repeat_period, score_compression
+from experiments.sources.matching import thumbnails
+from experiments.sources.viewer import Viewer
+from qoe.inner import TOP, Measurement, Pair, alignment, mse, repeat_period, score_compression
 
 _TRIED_FRAMES, _CLEARLY_CLOSER = 8, 0.9
+_CLEARLY_OTHER_FRAMES = 0.7
 
 
 def source_for(test: codec.Video, original: codec.Video, text: str) -> SourceOnDisplay:
@@ -28,6 +40,35 @@ def source_for(test: codec.Video, original: codec.Video, text: str) -> SourceOnD
     for caution in display_cautions(display, sent):
         warnings.warn(caution, stacklevel=1)
     return SourceOnDisplay(sent, display)
+
+
+def with_its_own_frames(
+    source: SourceOnDisplay, test: codec.Video, viewer: Viewer
+) -> tuple[SourceOnDisplay, Pairing] | None:
+    """Pair a slower video by its content, if it kept other frames than our encoder would have."""
+    fps = source.sent.format.fps
+    whole = SourceOnDisplay(
+        source.sent.converted(fps=file_of(source.sent).format.fps), source.display
+    )
+    if fps >= whole.sent.format.fps:
+        return None
+    theirs = thumbnails(test.pictures())
+    ours, every = (alignment.align(thumbnails(each.turns()), theirs) for each in (source, whole))
+    if not every.error.mean() < _CLEARLY_OTHER_FRAMES * ours.error.mean():
+        return None
+    frames, places = np.unique(every.shows, return_index=True)
+    table = pd.DataFrame({"display": frames, "test_frame": places})
+    table = table[viewer.first_counted(frames / float(whole.sent.format.fps)) :]
+    turns = round(int(frames[-1] - frames[0]) * fps / whole.sent.format.fps) + 1
+    summary = {
+        "paired_by": "content",
+        "test_frames": len(theirs),
+        "frames_missing": max(0, turns - len(frames)),
+        "frames_repeated": len(theirs) - len(frames),
+        "offset": int(frames[0]),
+    }
+    pairing = Pairing(whole.video, test, table.reset_index(drop=True), summary)
+    return ThinnedOnDisplay(whole.sent, source.display, fps=fps), pairing
 
 
 def _cropped_like(test: codec.Video, whole: codec.Video) -> codec.Video:

@@ -16,7 +16,7 @@ import codec
 import qoe
 from codec.inner import Display, VideoLike, as_display, as_video, in_one_matrix, warn_about_reading
 from experiments.columns.rounding import rounded
-from experiments.field.displayed import measure_on_display, source_for
+from experiments.field.displayed import measure_on_display, source_for, with_its_own_frames
 from experiments.field.pairing import pair_videos
 from experiments.scoring.metrics import measure_pictures
 from experiments.sources.viewer import Viewer
@@ -117,7 +117,10 @@ def score_video(
         source = source_for(video, original, display) if display else None
         original = source.video if source else original
         test = _like(video, original, says_scaled=source is None)
-        pairing = pair_videos(original, test, align=align, overlap=overlap, viewer=viewer)
+        if source and align and (thinned := with_its_own_frames(source, test, viewer)):
+            source, pairing = thinned
+        else:
+            pairing = pair_videos(original, test, align=align, overlap=overlap, viewer=viewer)
         format = _in_range(original.format, full_range)
         if source:
             frames, pooled = measure_on_display(pairing, source, format, names)

@@ -38,6 +38,7 @@ def drawn_pairs(
 ) -> Iterator[tuple[int, Pair]]:
     """Yield each picture that the display draws beside the source's, with its turn."""
     is_new: bool | None = False
+    has_drawn = False
     with contextlib.ExitStack() as stack:
         sources = Reader(stack, source)
         for due in turns:
@@ -45,7 +46,12 @@ def drawn_pairs(
                 is_new = due.is_new
             for reference in sources.at(due.frame):
                 yield due.turn, Pair(reference, due.picture, is_new)
-                is_new = False
+                is_new, has_drawn = False, True
+    if not has_drawn:
+        raise ValueError(
+            "The display is so slow that it draws no picture in the time that counts. Give a faster "
+            "display, more seconds or a shorter warm-up."
+        )
 
 
 def measure_drawn(
@@ -58,8 +64,6 @@ def measure_drawn(
         for turn, pair in drawn_pairs(turns, source):
             numbers.append(turn)
             yield pair
-        if not numbers:
-            raise ValueError("The display draws no picture after the warm-up. Give more seconds.")
 
     each, pooled = measure(pairs(), find_metrics(metrics), footage)
     if not each.empty:

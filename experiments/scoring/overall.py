@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from codec.inner import Screen
 from experiments.scoring.freezes import runs_of
@@ -15,6 +17,7 @@ from experiments.scoring.references import References, Showing
 from qoe.inner import Floats, overall
 
 _OF_DAMAGE = ["srred_lossfree", "trred_lossfree", OWN_MS_SSIM]
+_LEAST_SHARE_MISSED = 0.01
 
 
 class _Pooled(NamedTuple):
@@ -22,7 +25,8 @@ class _Pooled(NamedTuple):
     weights: Floats
     #: Each hold's seconds, and how plain it is.
     holds: list[tuple[float, float]]
-    showing: Showing
+    #: What compression is judged by, each with its share.
+    showings: list[tuple[Showing, float]]
 
 
 def overall_figures(
@@ -62,23 +66,40 @@ def _over_time(screen: Screen, turns: dict[Any, Any], first: int) -> _Pooled:
     # A scene that stands still by itself says nothing of the frame rate.
     is_telling = (stays == 1) | np.logical_or.reduceat(is_hold, starts)
     turn_s = float(1 / screen.format.fps)
-    beat = overall.steady_beat(stays[is_telling], turn_s, screen.longest_base_step)
+    beat, share = overall.steady_beat(stays[is_telling], turn_s, screen.longest_base_step)
     repeats = np.where(is_hold, slots - starts.repeat(stays), 0)
-    showing = Showing(first)
-    if (repeats % beat).any():
-        showing = Showing(first, beat, (*range(first), *(first + slots - repeats % beat).tolist()))
-    missed = np.where((repeats > 0) & (repeats < beat), 0, turns["missed"])
-    # A hold is only as long as the time for which something is missed.
-    plainest = [(run, missed[run].max()) for run in runs_of(is_hold)]
-    holds = [(seconds[run] @ missed[run] / most, most) for run, most in plainest if most]
-    return _Pooled(seconds, holds, showing)
+    showings = [(Showing(first), 1 - share)]
+    if share:
+        frames = _at_the_beat(repeats, (starts + stays).repeat(stays), beat)
+        showings.append((Showing(first, beat, (*range(first), *(first + frames).tolist())), share))
+    missed = np.where((repeats > 0) & (repeats < beat), 1 - share, 1) * turns["missed"]
+    holds = [_as_seen(seconds[run], missed[run]) for run in runs_of(is_hold) if missed[run].any()]
+    return _Pooled(seconds, holds, [each for each in showings if each[1]])
+
+
+def _at_the_beat(repeats: NDArray[np.intp], ends: NDArray[np.intp], beat: int) -> NDArray[np.intp]:
+    """Return the frame that each turn shows, if a freeze too went on at the beat.
+
+    A turn takes the nearer of the pictures on either side of it, as it does where the encoder lowered
+    the rate. That only shifts the video in time, which is no compression.
+    """
+    slots = np.arange(len(repeats))
+    before = slots - repeats % beat
+    after = np.minimum(before + beat, ends)
+    return np.where((after - slots < slots - before) & (after < len(slots)), after, before)
+
+
+def _as_seen(seconds: Floats, missed: Floats) -> tuple[float, float]:
+    """A hold is only as long as the time in which something is missed."""
+    length_s = seconds[missed > _LEAST_SHARE_MISSED * missed.max()].sum()
+    return length_s, seconds @ missed / length_s
 
 
 def _over_frames(turns: dict[Any, Any]) -> _Pooled:
     """In edition 2, each new picture counts once, and every hold is freezing."""
     runs = runs_of(~turns["is_new"])
     holds = [(turns["seconds"][run].sum(), turns["missed"][run].mean()) for run in runs]
-    return _Pooled(turns["is_new"].astype(float), holds, Showing())
+    return _Pooled(turns["is_new"].astype(float), holds, [(Showing(), 1.0)])
 
 
 def _mean(values: Floats, weights: Floats) -> float:
@@ -89,15 +110,14 @@ def _compression(
     screen: Screen, turns: dict[Any, Any], pooled: _Pooled, references: References
 ) -> float | None:
     """With SVC, it is the mean of the score that each picture's layer has by itself."""
-    weights = np.where(turns["source"] >= 0, pooled.weights, 0)
-    of_the_top = references.compression_mos(screen, pooled.showing)
-    if of_the_top is None or not screen.layers_shown or not weights.any():
-        return of_the_top
-    shares = np.bincount(turns["layer"], weights) / weights.sum()
-    scores = [
-        of_the_top
-        if layer == screen.layers_shown - 1
-        else references.compression_mos(screen, pooled.showing._replace(layer=layer))
-        for layer in np.flatnonzero(shares).tolist()
-    ]
-    return float(np.dot(shares[shares > 0], np.array(scores, float)))
+    weights, top = np.where(turns["source"] >= 0, pooled.weights, 0), screen.layers_shown - 1
+    layers: dict[int | None, float] = {None: 1.0}
+    if screen.layers_shown and weights.any():
+        shares = (np.bincount(turns["layer"], weights) / weights.sum()).tolist()
+        layers = {None if n == top else n: share for n, share in enumerate(shares) if share}
+    total = 0.0
+    for (showing, share), layer in itertools.product(pooled.showings, layers):
+        if (score := references.compression_mos(screen, showing._replace(layer=layer))) is None:
+            return None
+        total += share * layers[layer] * score
+    return total

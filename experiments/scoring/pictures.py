@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -54,12 +54,23 @@ def score_screen(
     # The frames' table has compared each turn once, which is not how such a display draws them.
     metrics = [*(ALWAYS_MEASURED if references.drawing.ratio != 1 else ()), *recipe.metrics]
     if metrics:
-        shown = itertools.islice(enumerate(screen), first, None)
-        dues = (Due(slot, each.due(slot), each.picture, each.is_new) for slot, each in shown)
-        drawn = measure_drawn(dues, references.refreshes, metrics, references.footage(screen))
+        usual = np.where(timeline["is_new"], timeline["source"], timeline.index).tolist()
+        dues = references.judged_by(timeline["source"].tolist(), usual, first)
+        drawn = measure_drawn(
+            _dues(screen, dues), references.drawn_source, metrics, references.footage(screen)
+        )
         # A turn that was not drawn keeps the values that it has.
         known = [name for name in drawn.frames if name in frames]
         frames = frames.join(drawn.frames.drop(columns=known))
         frames.update(drawn.frames[known])
         figures |= drawn.pooled
     return figures, frames, seconds
+
+
+def _dues(screen: Screen, frames: dict[int, int]) -> Iterator[Due]:
+    """A picture is new if it is not the one that was drawn last."""
+    drawn_before = -1
+    for slot, shown in enumerate(screen):
+        if slot in frames:
+            yield Due(slot, frames[slot], shown.picture, shown.source != drawn_before)
+            drawn_before = shown.source

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -78,11 +78,26 @@ class References:
     ) -> None:
         self.source, self.lossfree, self.drawing = source, lossfree, drawing or Drawing()
 
-    def refreshes(self) -> Refreshes:
-        """Yield the source as the display would draw it."""
-        if self.drawing.source and self.drawing.ratio != 1:  # Otherwise it may be kept.
+    def drawn_source(self) -> Refreshes:
+        """Yield the source for each frame of the stream, as often as a faster display draws it."""
+        if self.drawing.source and self.drawing.ratio > 1:
             return self.drawing.source()
-        return refreshed(self.source(), self.drawing.ratio)
+        return refreshed(self.source(), max(self.drawing.ratio, Fraction(1)))
+
+    def judged_by(self, shown: Sequence[int], usual: Sequence[int], first: int) -> dict[int, int]:
+        """Return each turn that is drawn, with the frame of the source that it is judged by.
+
+        That is the ``usual`` one, but for a picture that a slow display draws for the first time.
+        ``shown`` has the frame whose picture is on the screen in each turn.
+        """
+        if self.drawing.ratio >= 1:
+            return {slot: usual[slot] for slot in range(first, len(shown))}
+        dues, drawn_before = {}, -1
+        for slot, frame in refreshed(shown, self.drawing.ratio):
+            if slot >= first:
+                dues[slot] = usual[slot] if frame == drawn_before else frame
+            drawn_before = frame
+        return dues
 
     def footage(self, screen: Screen) -> Footage:
         fps = screen.format.fps * self.drawing.ratio
@@ -97,13 +112,13 @@ class References:
         ratio, count = self.drawing.ratio, len(screen)
 
         frames = showing.frames or range(count)
+        dues = self.judged_by(frames, range(count), showing.first)
 
         def pairs() -> Iterator[Pair]:
             with contextlib.ExitStack() as stack:
                 picture_at = picture_by_decoding(stack, lossfree)
-                slots = range(showing.first, count)
-                turns = (Due(slot, slot, picture_at(frames[slot]), True) for slot in slots)
-                yield from (pair for _, pair in drawn_pairs(turns, self.refreshes))
+                turns = (Due(n, due, picture_at(frames[n]), True) for n, due in dues.items())
+                yield from (pair for _, pair in drawn_pairs(turns, self.drawn_source))
 
         drawn, period = round((count - showing.first) * ratio), showing.beat * repeat_period(ratio)
         return score_compression(pairs, self.footage(screen), drawn, period)

@@ -42,7 +42,7 @@ def find_excerpt(
     original = _in_format_of(stream, original)
     if match_samples:
         original = _with_samples_of(stream, original)
-    originals, decoded = _thumbnails(original.pictures()), _thumbnails(codec.rebuild(stream))
+    originals, decoded = thumbnails(original.pictures()), thumbnails(codec.rebuild(stream))
     places = np.array(places_in_source(stream))
     if len(originals) == len(decoded):
         places = np.arange(len(decoded))
@@ -88,5 +88,5 @@ def _with_samples_of(stream: codec.Stream, original: codec.Video) -> codec.Video
     return in_matrix_of_stream(dataclasses.replace(original, format=deep), stream.format)
 
 
-def _thumbnails(pictures: Iterable[codec.Picture]) -> alignment.Thumbnails:
+def thumbnails(pictures: Iterable[codec.Picture]) -> alignment.Thumbnails:
     return np.array([alignment.thumbnail(picture.luma) for picture in pictures])

@@ -142,14 +142,15 @@ def test_a_study_that_varies_size_and_rate_takes_the_largest_and_says_so():
 
 
 @pytest.mark.parametrize(
-    ("display", "size", "said"),
+    ("display", "encoding", "said"),
     [
-        ("192x128@24", "96x64", "larger than drift.y4m"),
-        ("source", "64x64", "another shape than the display"),
+        ("192x128@24", "--size=96x64", "larger than drift.y4m"),
+        ("source", "--size=64x64", "another shape than the display"),
+        ("source@24000/1001", "--fps=2", "is a slide show"),
     ],
 )
-def test_what_a_display_cannot_see_is_warned_of(clip, display, size, said):
-    flags = ["--link", "ideal", "--size", size, "--out", "out", "--display", display]
+def test_what_a_display_cannot_see_is_warned_of(clip, display, encoding, said):
+    flags = ["--link", "ideal", encoding, "--out", "out", "--display", display]
     done = command("transmit", clip, *flags)
     assert done.status == 0 and said in done.err and "display" in done.out
 
@@ -257,6 +258,24 @@ def test_score_finds_whether_another_shape_was_cropped_or_squeezed(clip):
             experiments.score_video(name, clip, metrics="psnr", display="source").pooled["psnr_db"]
             > 30
         )
+
+
+@pytest.mark.parametrize("phase", [0, 1, 2])
+def test_score_finds_which_frames_a_slower_copy_kept(clip, phase):
+    kept = ["-vf", f"select=eq(mod(n\\,3)\\,{phase}),setpts=N/8/TB", "-r", 8]
+    ffmpeg("-i", clip, *kept, "slow.y4m")
+    ffmpeg("-i", clip, "-vf", "fps=8", "usual.y4m")
+    slow, usual, own = (
+        experiments.score_video(name, clip, metrics="psnr", display=display).pooled
+        for name, display in (("slow.y4m", "source"), ("usual.y4m", "source"), ("slow.y4m", "sent"))
+    )
+    assert slow["mos_compression"] == pytest.approx(usual["mos_compression"], abs=0.1)
+    assert own["psnr_db"] == 100 and own["frames_missing"] == own["frames_repeated"] == 0
+
+
+def test_a_display_that_draws_nothing_is_refused_in_plain_words(clip):
+    flags = ["--link", "ideal", "--seconds", 0.4, "--display", "source@1", "--out", "out"]
+    assert command("transmit", clip, *flags).refused("draws no picture")
 
 
 def test_damage_and_layers_are_judged_at_the_display_too(clip):

@@ -117,6 +117,47 @@ def test_a_steady_frame_rate_costs_the_same_at_any_length(tmp_path, changes, set
     assert found[0]["cost_freezing"] == found[1]["cost_freezing"] == 0
 
 
+def all_but_the_key_frames(gop, starts):
+    return drop_frames([n for start in starts for n in range(start + 1, min(start + gop, 120))])
+
+
+def test_stalls_between_stretches_of_full_motion_are_no_frame_rate(tmp_path):
+    links = [all_but_the_key_frames(10, range(10, 20 * count, 20)) for count in range(1, 7)]
+    encoder = codec.Encoder(gop=10, size="88x72")
+    found = scores("carphone_pristine", encoder, links, tmp_path, conceal="freeze")
+    assert found["mos_overall"].is_monotonic_decreasing and found["cost_compression"].nunique() == 1
+
+
+def test_the_score_does_not_jump_where_a_steady_stay_becomes_a_freeze(tmp_path):
+    found = [
+        scores(
+            "carphone_pristine",
+            codec.Encoder(gop=gop, size="88x72"),
+            [all_but_the_key_frames(gop, range(0, 120, gop))],
+            tmp_path / str(gop),
+            conceal="freeze",
+        )["mos_overall"][0]
+        for gop in (10, 11, 12, 15, 30)
+    ]
+    assert found == sorted(found, reverse=True) and found[1] > found[0] - 0.6 and found[-1] < 1.5
+
+
+@pytest.mark.parametrize("display", ["source", "96x64@8"])
+def test_a_third_of_the_frames_score_alike_however_they_were_chosen(clip, tmp_path, display):
+    """Every third frame is kept: by the encoder, by shedding, or by a loss from another start."""
+    ways = [
+        (codec.Encoder(crf=10, fps=8), "ideal", None),
+        (codec.Encoder(crf=10, gop=300), "ideal", 1),
+        (codec.Encoder(crf=10, gop=1), drop_frames([n for n in range(1, 48) if n % 3 != 2]), None),
+    ]
+    found = [
+        scores(clip, encoder, [link], tmp_path / str(n), temporal_layers=layers, display=display)
+        for n, (encoder, link, layers) in enumerate(ways)
+    ]
+    assert np.ptp([each["mos_overall"][0] for each in found]) < 0.2
+    assert display == "source" or min(each["psnr_db"][0] for each in found) > 35
+
+
 def test_a_still_scene_with_frequent_key_frames_is_no_low_frame_rate(tmp_path):
     clip = written([slide(1)] * 41 + [slide(2)] * 49, tmp_path / "slides.y4m")
     encoder = codec.Encoder(gop=10, b_frames=0, crf=0)

@@ -16,7 +16,7 @@ import codec
 import experiments
 from codec.inner import damaged_frames, write_pictures
 from experiments.evidence import peers
-from experiments.evidence.accuracy import overall
+from experiments.evidence.accuracy import displays, overall
 
 COSTS = ["cost_compression", "cost_damage", "cost_freezing"]
 NO_B = codec.Encoder(gop=12, b_frames=0)
@@ -295,3 +295,11 @@ def test_the_wrong_original_of_the_right_length_is_warned_of(send, clip, tmp_pat
     for original, warned in ((clip, False), (tmp_path / "other.y4m", True)):
         done = command("analyse", folder / "received.pcap", "--video", original)
         assert done.status == 0 and ("right original" in done.err) == warned
+
+
+@pytest.mark.slow
+def test_the_best_size_rises_with_the_bit_rate_and_a_faster_rate_scores_more(data):
+    clip, sizes = data / "clips/bbb_480p_30s.mp4", ("256x144", "426x240", "854x480")
+    best = displays.over_sizes(clip, sizes, jobs=1).idxmax(axis=1).map(sizes.index)
+    assert best.is_monotonic_increasing and set(best) == {0, 1, 2}
+    assert (displays.over_frame_rates(clip, jobs=1).diff().dropna() > 0.2).all()

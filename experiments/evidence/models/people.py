@@ -170,7 +170,7 @@ def _end_to_end_findings(data: Path, jobs: int | None) -> Iterator[Finding]:
             0.4,
             "our sample clips at CIF and 500 kb/s, a slice a row, five references, an I frame that "
             "is no IDR every 15, bursts of 3, `decoder` concealment and 20 seeds, against "
-            "EPFL-PoliMI's means for its own clips; nothing is tuned to it",
+            "EPFL-PoliMI's means for its own clips",
         ),
         (
             "the same, on Foreman",

@@ -14,7 +14,7 @@ from fractions import Fraction
 from qoe.metrics import vmaf
 from qoe.metrics.catalogue import measure
 from qoe.metrics.metric import Footage, Metric, Pair
-from qoe.metrics.ntia.general import VQM, mos_from_vqm
+from qoe.metrics.ntia.general import GeneralMeter, KnownSource, mos_from_vqm
 
 #: The least-squares line through the ratings of AVT-VQDB-UHD-1's tests 1 to 3 (Rao et al. 2019).
 VMAF_INTERCEPT, VMAF_SLOPE = 1.57, 0.0321
@@ -58,17 +58,23 @@ def sampling_step(frames: int, period: int) -> int:
 
 
 def score_compression(
-    pairs: Callable[[], Iterable[Pair]], footage: Footage, frames: int, period: int = 1
+    pairs: Callable[[], Iterable[Pair]],
+    footage: Footage,
+    frames: int,
+    period: int = 1,
+    known: KnownSource | None = None,
 ) -> float:
     """Score a loss-free decode against its source. ``pairs`` starts both from the first frame.
 
-    If the decode repeats its pictures, it does so in a pattern of ``period`` frames.
+    If the decode repeats its pictures, it does so in a pattern of ``period`` frames. ``known`` saves
+    time where several decodes are scored against the same frames.
     """
+    vqm = Metric("vqm", (), functools.partial(GeneralMeter, known=known))
     if min(footage.width, footage.height) >= vmaf.MIN_SIDE:
         every = sampling_step(frames, period)
         sampled = Metric("vmaf", (), functools.partial(vmaf.VmafMeter, every=every))
         try:
-            pooled = measure(pairs(), [VQM, sampled], footage).pooled
+            pooled = measure(pairs(), [vqm, sampled], footage).pooled
             return compression_mos(pooled["vqm"], pooled["vmaf"])
         except ValueError as error:
             if "No such filter" not in str(error):
@@ -78,4 +84,4 @@ def score_compression(
             "higher than elsewhere. The FFmpeg that imageio-ffmpeg brings for Linux has it.",
             stacklevel=1,
         )
-    return compression_mos(measure(pairs(), [VQM], footage).pooled["vqm"])
+    return compression_mos(measure(pairs(), [vqm], footage).pooled["vqm"])

@@ -24,8 +24,9 @@ class Readiness:
         self._stream, self._units = reception.stream, units_of(reception.stream)
         count = len(self._stream.frames)
         # A frame that was not sent keeps the beat.
-        waits_s = pd.Series(np.broadcast_to(reception.waits_s, count)).round(9)
-        self.waits_s: Times = waits_s.ffill().bfill().fillna(0).to_numpy()
+        self.waits_s: Times = np.broadcast_to(reception.waits_s, count).round(9)
+        if np.isnan(self.waits_s).any():
+            self.waits_s = pd.Series(self.waits_s).ffill().bfill().fillna(0).to_numpy()
         self.due_s: Times = self._stream.frames["sent_s"].to_numpy() + self.waits_s
 
     def to_show_s(self, *, losses_spread: bool = True) -> Times:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import bisect
 import dataclasses
 import itertools
-import math
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -133,7 +132,8 @@ def refreshed(pictures: Iterable[_T], ratio: Fraction) -> Generator[tuple[int, _
 
 def _slots(ratio: Fraction) -> Iterator[int]:
     """Yield the frame that each refresh draws. It is rounded as FFmpeg's filter ``fps`` does."""
-    return (math.ceil((n + Fraction(1, 2)) / ratio) - 1 for n in itertools.count())
+    drawn, sent = ratio.numerator, ratio.denominator
+    return (((2 * n + 1) * sent - 1) // (2 * drawn) for n in itertools.count())
 
 
 @dataclass(frozen=True)

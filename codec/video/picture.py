@@ -234,7 +234,7 @@ class Picture:
 
     def to_bytes(self) -> bytes:
         """Return the Y, U and V planes in turn, as a `.yuv` file holds them."""
-        return b"".join(plane.tobytes() for plane in self.planes)
+        return b"".join(np.ascontiguousarray(plane).data for plane in self.planes)
 
     def to_rgb(self) -> NDArray[np.uint8]:
         """Convert the picture for display, by the matrix and range of its format.

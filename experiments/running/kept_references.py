@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,10 @@ from experiments.scoring.reading import LumaAt, luma_by_decoding
 from experiments.scoring.references import References, Showing
 from experiments.sources.medium import Medium
 from experiments.tables.files import digest, replacing
-from qoe.inner import Floats, Histogram, Luma, histogram
+from qoe.inner import Floats, Histogram, KnownSource, Luma, histogram
+
+#: What VQM keeps of a source takes under half a byte for each of its pixels.
+_MOST_KNOWN_PIXELS = 2**26
 
 
 class KeptReferences(References):
@@ -57,6 +61,15 @@ class KeptReferences(References):
         measure = functools.partial(super().compression_mos, screen, showing)
         return float(self._kept(["compression", str(self.drawing.ratio), *showing], measure))
 
+    def known_source(self, screen: Screen, frames: tuple[int, ...]) -> KnownSource | None:
+        if (
+            math.prod(screen.size) * len(frames) * max(1.0, float(self.drawing.ratio))
+            > _MOST_KNOWN_PIXELS
+        ):
+            return None
+        key = (self._medium.source_key, self.drawing.size, self.drawing.ratio, frames)
+        return self._workspace.known_sources.fetch(key, KnownSource)
+
     def _kept(self, what: object, measure: Callable[[], Any]) -> Floats:
         """Return what ``measure`` gives, which only the first worker to ask has to wait for."""
         path = self._workspace.scratch / f"{self._medium.key}.{digest(self._key, what)}.npy"
@@ -69,7 +82,11 @@ class KeptReferences(References):
         return np.asarray(np.load(path))
 
     def source_histogram(self, slot: int, luma: Luma) -> Histogram:
-        return self._workspace.histograms.fetch((self._key, slot), lambda: histogram(luma))
+        """Streams that are encoded from one source share these."""
+        key = self._medium.source_key if self._medium.encoder else self._medium.key
+        return self._workspace.histograms.fetch(
+            (key, self.drawing.size, slot), lambda: histogram(luma)
+        )
 
     def span_scores(self, key: Hashable, measure: Callable[[], Floats]) -> Floats:
         return self._workspace.span_scores.fetch((self._key, key), measure)

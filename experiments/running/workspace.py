@@ -19,7 +19,7 @@ from experiments.scoring.references import Drawing
 from experiments.sources.medium import Medium
 from experiments.store.folder.streams import files_of_stream, move_stream
 from experiments.tables.files import replacing
-from qoe.inner import Floats, Histogram
+from qoe.inner import Floats, Histogram, KnownSource
 
 #: Raw video up to this size is kept on disk for the run; longer video is decoded again each time.
 _MAX_CACHED_BYTES = 2**28
@@ -40,6 +40,7 @@ class Workspace:
         self.simulations: Recent[Any] = Recent(1)
         self.span_scores: Recent[Floats] = Recent(2000)
         self.histograms: Recent[Histogram] = Recent(10_000)
+        self.known_sources: Recent[KnownSource] = Recent(3)
         self._loaded: Recent[codec.Stream] = Recent(32)
 
     def stream_path(self, medium: Medium) -> Path:

@@ -15,7 +15,7 @@ from qoe.inner import TOP, Floats, kept_by_delay
 _PERCENTS = (50, 95, 99)
 
 
-class Turns(NamedTuple):
+class Timing(NamedTuple):
     """For each frame in display order, its times as ``Screen`` has them."""
 
     captured_s: Floats
@@ -24,11 +24,11 @@ class Turns(NamedTuple):
     seconds: Floats
 
     @classmethod
-    def of_screen(cls, screen: Screen) -> Turns:
+    def of_screen(cls, screen: Screen) -> Timing:
         return cls(screen.captured_s, screen.shown_s, screen.ready_s, screen.seconds)
 
     @classmethod
-    def of_log(cls, judged: Judged) -> Turns:
+    def of_log(cls, judged: Judged) -> Timing:
         """With no stream, frames are shown in the order of their sending, each once it is whole."""
         sent_s = judged.log.groupby("frame")["sent_s"].min().reindex(range(len(judged.waits_s)))
         captured_s = (sent_s - sent_s.min()).ffill().bfill().cummax().to_numpy()
@@ -38,7 +38,7 @@ class Turns(NamedTuple):
         return cls(captured_s, shown_s, shown_s + judged.overdue_s, seconds)
 
 
-def screen_delays(turns: Turns, first: int) -> dict[str, float]:
+def screen_delays(turns: Timing, first: int) -> dict[str, float]:
     """Return the percentiles of the picture's age, from the turn ``first`` on."""
     window_s = (turns.shown_s[first], turns.shown_s[-1] + turns.seconds[-1])
     if not window_s[1] > window_s[0]:  # A lone frame of a trace has no length.

@@ -55,9 +55,8 @@ def score_undamaged(screen: Screen, references: References) -> Floats:
         assert lossfree
         for slot, row in enumerate(rows):
             due, shown = source(slot), lossfree(slot)
-            row[_PICTURE] = _score_frame(
-                due, shown, qoe.image_diff(due, shown), 1.0, slot in sampled
-            )
+            image_diff = image_diff_of(references.source_histogram(slot, due), histogram(shown))
+            row[_PICTURE] = _score_frame(due, shown, image_diff, 1.0, slot in sampled)
             row[_HARMS], previous = of_no_harm(shown, previous), shown
     return rows
 

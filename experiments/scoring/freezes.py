@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 _LEAST_FREEZE_S = 0.1 - 1e-6
+#: The columns of the screen's timeline, and of each turn's scores.
+Turns = dict[str, NDArray[Any]]
 
 
 def runs_of(is_held: NDArray[np.bool_]) -> list[slice]:
@@ -16,11 +17,9 @@ def runs_of(is_held: NDArray[np.bool_]) -> list[slice]:
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2)]
 
 
-def freeze_figures(timeline: pd.DataFrame) -> dict[str, Any]:
+def freeze_figures(turns: Turns) -> dict[str, Any]:
     """Count the runs of turns with no new picture, but for those that the sender left out."""
-    is_new, is_shed, seconds = (
-        timeline[key].to_numpy() for key in ("is_new", "is_shed", "seconds")
-    )
+    is_new, is_shed, seconds = turns["is_new"], turns["is_shed"], turns["seconds"]
     lengths_s = np.array([seconds[run].sum() for run in runs_of(~is_new) if not is_shed[run].all()])
     freezes_s = lengths_s[lengths_s >= _LEAST_FREEZE_S]
     return {

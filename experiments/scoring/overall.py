@@ -6,11 +6,10 @@ import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from codec.inner import Screen
-from experiments.scoring.freezes import runs_of
+from experiments.scoring.freezes import Turns, runs_of
 from experiments.scoring.harms import IS_HOLD, IS_REPEAT, OWN_MS_SSIM
 from experiments.scoring.recipe import Recipe
 from experiments.scoring.references import References, Showing
@@ -31,28 +30,27 @@ class _Pooled(NamedTuple):
 
 def overall_figures(
     screen: Screen,
-    turns: pd.DataFrame,
+    turns: Turns,
     first: int,
     references: References,
     recipe: Recipe,
+    *,
+    is_blank: bool,
 ) -> dict[str, Any]:
-    """``turns`` is the screen's timeline with its scores. Those before ``first`` do not count."""
-    counted = {name: column.to_numpy()[first:] for name, column in turns.items()}
-    pooled = (
-        _over_time(screen, counted, first) if recipe.scores_the_screen else _over_frames(counted)
-    )
-    if not turns["is_new"].any():  # Nobody was shown any video, whatever the clip looks like.
+    """``turns`` begin with the turn ``first``. ``is_blank`` says that no picture was ever decoded."""
+    pooled = _over_time(screen, turns, first) if recipe.scores_the_screen else _over_frames(turns)
+    if is_blank:  # Nobody was shown any video, whatever the clip looks like.
         srred, trred, damage, freezing = 0.0, 0.0, 1.0, 0.0
     else:
-        srred, trred, ms_ssim = (_mean(counted[name], pooled.weights) for name in _OF_DAMAGE)
+        srred, trred, ms_ssim = (_mean(turns[name], pooled.weights) for name in _OF_DAMAGE)
         damage = overall.kept_by_damage(recipe.model("damage"), srred, trred, ms_ssim)
-        freezing = overall.kept_by_freezing(pooled.holds, counted["seconds"].sum())
-    compression = _compression(screen, counted, pooled, references)
+        freezing = overall.kept_by_freezing(pooled.holds, turns["seconds"].sum())
+    compression = _compression(screen, turns, pooled, references)
     figures = overall.overall_score(compression, damage, freezing)
     return {"srred_lossfree": srred, "trred_lossfree": trred, **figures}
 
 
-def _over_time(screen: Screen, turns: dict[Any, Any], first: int) -> _Pooled:
+def _over_time(screen: Screen, turns: Turns, first: int) -> _Pooled:
     """The holds that make a steady frame rate are left to the compression term."""
     seconds, is_hold, slots = (
         turns["seconds"],
@@ -95,7 +93,7 @@ def _as_seen(seconds: Floats, missed: Floats) -> tuple[float, float]:
     return length_s, seconds @ missed / length_s
 
 
-def _over_frames(turns: dict[Any, Any]) -> _Pooled:
+def _over_frames(turns: Turns) -> _Pooled:
     """In edition 2, each new picture counts once, and every hold is freezing."""
     runs = runs_of(~turns["is_new"])
     holds = [(turns["seconds"][run].sum(), turns["missed"][run].mean()) for run in runs]
@@ -107,7 +105,7 @@ def _mean(values: Floats, weights: Floats) -> float:
 
 
 def _compression(
-    screen: Screen, turns: dict[Any, Any], pooled: _Pooled, references: References
+    screen: Screen, turns: Turns, pooled: _Pooled, references: References
 ) -> float | None:
     """With SVC, it is the mean of the score that each picture's layer has by itself."""
     weights, top = np.where(turns["source"] >= 0, pooled.weights, 0), screen.layers_shown - 1

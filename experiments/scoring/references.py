@@ -17,6 +17,7 @@ from qoe.inner import (
     Floats,
     Footage,
     Histogram,
+    KnownSource,
     Luma,
     Pair,
     histogram,
@@ -121,7 +122,12 @@ class References:
                 yield from (pair for _, pair in drawn_pairs(turns, self.drawn_source))
 
         drawn, period = round((count - showing.first) * ratio), showing.beat * repeat_period(ratio)
-        return score_compression(pairs, self.footage(screen), drawn, period)
+        known = self.known_source(screen, tuple(dues.values()))
+        return score_compression(pairs, self.footage(screen), drawn, period, known)
+
+    def known_source(self, screen: Screen, frames: tuple[int, ...]) -> KnownSource | None:
+        """Return where to keep what is measured of these frames of the source, if anywhere."""
+        return None
 
     @contextlib.contextmanager
     def lumas(self) -> Iterator[tuple[LumaAt, LumaAt | None]]:

@@ -89,7 +89,7 @@ class _Played(NamedTuple):
     log: pd.DataFrame
     screen: Screen | None
     frames: pd.DataFrame | None
-    turns: delay.Turns | None
+    turns: delay.Timing | None
     #: The first frame that counts.
     first: int
 
@@ -142,14 +142,14 @@ def _play_out(transmission: Transmission) -> _Played:
     if transmission.stream:
         size = references.drawing.size if references else None
         screen = Screen.of(transmission.stream, transmission.log, settings, size)
-        first, turns = viewer.first_counted(screen.captured_s), delay.Turns.of_screen(screen)
+        first, turns = viewer.first_counted(screen.captured_s), delay.Timing.of_screen(screen)
         return _Played(screen.reception.log, screen, screen.frames, turns, first)
     judged = judge_packets(transmission.log, Playout.of(settings))
     if judged.fates is None:
         return _Played(judged.log, None, None, None, 0)
     frames, turns = (
         _bare_frame_table(judged.fates, transmission.frame_types),
-        delay.Turns.of_log(judged),
+        delay.Timing.of_log(judged),
     )
     first = viewer.first_counted(turns.captured_s) if viewer.warmup_s else 0
     return _Played(judged.log, None, frames, turns, first)

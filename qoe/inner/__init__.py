@@ -18,6 +18,7 @@ from qoe.metrics.fidelity import (
     psnr_from_mse,
 )
 from qoe.metrics.metric import Footage, Luma, Measurement, Pair
+from qoe.metrics.ntia.general import KnownSource
 from qoe.metrics.strred import entropic_differences
 from qoe.moavi.alarms import (
     ALARM_COLUMNS,

@@ -326,3 +326,11 @@ def test_workers_change_nothing_at_a_display(clip):
     study = study_of(clip, SMALL_AND_SLOW, codec.Encoder(), link="netem loss 5%", seeds=[1, 2, 3])
     one, two = (experiments.run_study(study, str(n), jobs=n, report=False).results for n in (1, 2))
     pd.testing.assert_frame_equal(one, two)
+
+
+@pytest.mark.parametrize("seconds", [0.1, 1.9])
+def test_streams_of_one_source_score_as_each_does_alone(clip, seconds):
+    encoders = [codec.Encoder(crf=crf, seconds=seconds) for crf in (20, 35, 45)]
+    together = run(study_of(clip, *encoders)).results["mos_overall"].tolist()
+    alone = [run(study_of(clip, each), str(each.crf))[0].row["mos_overall"] for each in encoders]
+    assert together == alone

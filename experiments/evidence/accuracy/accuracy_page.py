@@ -51,8 +51,8 @@ EPFL-PoliMI, LIVE, LIVE-YT-HFR and Waterloo are [public studies](credits.md#outs
 rated videos. A *content* is one source clip with all its damaged versions. "Leaving one content out"
 means that each content is predicted by a model that was fitted to the others.
 
-The compression term is the lower of two estimates. On Waterloo's first test that is closer to the viewers
-than its line in VMAF alone, and on their second, SQoE-II, it is further off, at the full size and rate too.
+The compression term is the lower of two estimates. On Waterloo's first test that is closer to the
+viewers than its line in VMAF alone. On their second, SQoE-II, it is further off.
 
 The end-to-end rows send our own clips through the whole chain, and compare the scores with those
 that EPFL-PoliMI's viewers gave at the same loss rates. The damage curve is fitted to those

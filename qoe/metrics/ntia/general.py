@@ -10,6 +10,7 @@ from __future__ import annotations
 import functools
 import math
 from collections import defaultdict
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,19 @@ def mos_from_vqm(vqm: float) -> float:
     return max(1.0, 5 - 4 * vqm)
 
 
+#: A time slice's edges, and its contrast by its motion.
+_Summary = tuple[features.Edges, Floats]
+
+
+@dataclass
+class KnownSource:
+    """What was measured of a reference, for the next video that is compared with the same frames."""
+
+    slices: list[_Summary] = field(default_factory=list)
+    #: Each frame's two planes of block means.
+    chroma: list[list[Floats]] = field(default_factory=list)
+
+
 class _Slice:
     """The sums of one video over one time slice."""
 
@@ -52,10 +66,10 @@ class _Slice:
         self.frames += 1
         self._differences += previous is not None
 
-    def edges(self) -> features.Edges:
-        return features.edge_features(self._edges, 64 * self.frames)
+    def summary(self) -> _Summary:
+        return features.edge_features(self._edges, 64 * self.frames), self._contrast_by_motion()
 
-    def contrast_by_motion(self) -> Floats:
+    def _contrast_by_motion(self) -> Floats:
         level, level_square, change, change_square = self._levels
         contrast = features.deviation(level, level_square, 16 * self.frames)
         motion = features.deviation(change, change_square, 16 * max(self._differences, 1))
@@ -63,11 +77,11 @@ class _Slice:
 
 
 class GeneralMeter(Meter):
-    """Keeps a few numbers for each slice of 0.2 s, and one frame."""
+    """Keeps a few numbers for each slice of 0.2 s, and one frame. It reads and fills any ``known``."""
 
-    def __init__(self, footage: Footage) -> None:
+    def __init__(self, footage: Footage, known: KnownSource | None = None) -> None:
         super().__init__()
-        self._footage = footage
+        self._footage, self._known = footage, known
         self._zoom = 2 if min(footage.width, footage.height) < _LEAST_SIDE else 1
         width, height = self._zoom * footage.width, self._zoom * footage.height
         top, bottom, left, right = _WITH_OVERSCAN.get(
@@ -88,7 +102,7 @@ class GeneralMeter(Meter):
         colour = self._colour_terms(pair)
         self._frames += 1
         self._take(lumas, colour)
-        if self._slices[0].frames == self._length:
+        if self._slices[1].frames == self._length:
             self._end_slice()
             self._lead += self._excess
             if self._lead >= 1:  # The slices have run a frame ahead of time, so this one is shared.
@@ -123,7 +137,13 @@ class GeneralMeter(Meter):
 
     def _colour_terms(self, pair: Pair) -> tuple[float, float]:
         """Return the spread and the tail of the blocks' colour distances in one frame."""
-        cb, cr = (self._chroma(pair.test, i) - self._chroma(pair.reference, i) for i in (1, 2))
+        known = self._known.chroma if self._known else []
+        if self._frames < len(known):
+            original = known[self._frames]
+        else:
+            original = [self._chroma(pair.reference, i) for i in (1, 2)]
+            known.append(original)
+        cb, cr = (self._chroma(pair.test, i) - original[i - 1] for i in (1, 2))
         distance = np.sqrt(cb * cb + 2.25 * cr * cr) / 2 ** (self._footage.bit_depth - 8)
         return features.spread(distance), features.tail(distance, 0.99)
 
@@ -144,17 +164,24 @@ class GeneralMeter(Meter):
         ]
 
     def _take(self, lumas: tuple[Luma, Luma], colour: tuple[float, float]) -> None:
-        for sums, luma, previous in zip(self._slices, lumas, self._previous, strict=True):
-            sums.add(luma, previous)
+        for side in (0, 1) if self._known_slice is None else (1,):
+            self._slices[side].add(lumas[side], self._previous[side])
         self._colour.append(colour)
         self._previous = lumas
 
     def _begin_slice(self) -> None:
         self._slices = _Slice(self._large, self._small), _Slice(self._large, self._small)
+        known, number = (
+            self._known.slices if self._known else [],
+            len(self._by_slice.get("si_loss", ())),
+        )
+        self._known_slice = known[number] if number < len(known) else None
 
     def _end_slice(self) -> None:
-        original, processed = (each.edges() for each in self._slices)
-        before, after = (each.contrast_by_motion() for each in self._slices)
+        original, before = self._known_slice or self._slices[0].summary()
+        if self._known and not self._known_slice:
+            self._known.slices.append((original, before))
+        processed, after = self._slices[1].summary()
         over_space = {
             "si_loss": features.below(features.loss(original.si, processed.si, 12), 0.05),
             "hv_loss": features.below(features.loss(original.hv, processed.hv), 0.05),

@@ -20,7 +20,11 @@ def main() -> None:
     parser.add_argument("--ns3-lte", type=Path, metavar="PROGRAM", help="takes --dur=10")
     parser.add_argument("--ns3-wifi", type=Path, metavar="PROGRAM", help="takes --rate=54 --n=10")
     parser.add_argument(
-        "--release", type=Path, nargs="+", metavar="FOLDER", help="checkouts of earlier releases"
+        "--release",
+        type=Path,
+        action="append",
+        metavar="FOLDER",
+        help="an earlier release's checkout; may be repeated",
     )
     parser.add_argument("--parts", nargs="+", choices=SPEED, default=list(SPEED))
     args = parser.parse_args()

@@ -20,12 +20,9 @@ def main() -> None:
     parser.add_argument("--ns3-lte", type=Path, metavar="PROGRAM", help="takes --dur=10")
     parser.add_argument("--ns3-wifi", type=Path, metavar="PROGRAM", help="takes --rate=54 --n=10")
     parser.add_argument(
-        "--release",
-        type=Path,
-        action="append",
-        metavar="FOLDER",
-        help="an earlier release's checkout; may be repeated",
+        "--release", type=Path, metavar="FOLDER", help="an earlier release's checkout"
     )
+    parser.add_argument("--other-release", type=Path, metavar="FOLDER", help="a second one")
     parser.add_argument("--parts", nargs="+", choices=SPEED, default=list(SPEED))
     args = parser.parse_args()
 
@@ -36,7 +33,7 @@ def main() -> None:
         parts=args.parts,
         ns3_lte=args.ns3_lte,
         ns3_wifi=args.ns3_wifi,
-        release=args.release,
+        release=list(filter(None, (args.release, args.other_release))),
         progress=True,
     )
     print(f"Wrote {args.out}")

@@ -33,7 +33,7 @@ This page tells you how long vidqoe's work takes, and how that compares with oth
 measured on {machine}, with Python {python}. This command writes it, in about
 60 minutes:
 
-    vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM --release FIRST --release SECOND
+    vidqoe bench --ns3-lte PROGRAM --ns3-wifi PROGRAM --release FOLDER --other-release FOLDER
 
 ## Beside other tools
 
